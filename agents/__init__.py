@@ -1,7 +1,7 @@
 """Bandit policies. Horizon-aware ones take `horizon`; the others are anytime."""
 
+from bandit_env._formulas.choosing import best_of
 from bandit_env._policy.agent import Agent
-from bandit_env._policy.choosing import best_of
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.posterior import PosteriorAgent
 from bandit_env._policy.rule import RuleAgent

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env import _checks, _limits
+from bandit_env._formulas.choosing import best_of, share_among_best
+from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.choosing import best_of, share_among_best
-from bandit_env._policy.leaps import Game
 from bandit_env._policy.rule import LARGEST_HORIZON, RuleAgent, known_horizon
 
 _GRIDS = ("minimax", "geometric", "arithmetic")

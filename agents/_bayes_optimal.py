@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_env._exact.bayes import BAYES, bayes_lookup, bayes_table
 from bandit_env._exact.cache import Table
+from bandit_env._formulas.choosing import one_of
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask, checked_history
-from bandit_env._policy.choosing import one_of
 from bandit_env._policy.families import UNIT_RANGE
 from bandit_env._policy.rule import known_horizon
 from bandit_env._policy.tabulated import Tabulated

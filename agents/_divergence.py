@@ -8,9 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from bandit_env._formulas.choosing import best_of, padded, share_among_best
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.choosing import best_of, padded, share_among_best
 from bandit_env._policy.families import FamilyAgent
 
 Divergence = Callable[..., float]

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env import _checks
+from bandit_env._formulas.choosing import best_of, log_plus, share_among_best
+from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Floats, Mask
-from bandit_env._policy.choosing import best_of, log_plus, share_among_best
 from bandit_env._policy.families import UNIT_RANGE
-from bandit_env._policy.leaps import Game
 from bandit_env._policy.rule import RuleAgent, known_horizon
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from bandit_env._accelerators import ranking
 from bandit_env._exact.bernoulli import BERNOULLI, bernoulli_lookup, bernoulli_table, solved_index
 from bandit_env._exact.cache import Table
 from bandit_env._exact.gaussian import GAUSSIAN, gaussian_lookup, gaussian_table
+from bandit_env._formulas.choosing import best_of
 from bandit_env._formulas.state import State
-from bandit_env._policy import ranking
-from bandit_env._policy.choosing import best_of
 from bandit_env._policy.families import scale_and_range
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.rule import known_horizon

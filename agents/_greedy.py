@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env import _checks
+from bandit_env._formulas.choosing import best_of, one_of, padded, share_among_best
+from bandit_env._formulas.leaps import Game, share_evenly
 from bandit_env._formulas.sampling import binomial
 from bandit_env._formulas.state import Signature, State
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.choosing import best_of, one_of, padded, share_among_best
-from bandit_env._policy.leaps import Game, share_evenly
 from bandit_env._policy.protocol import SLOTS, Slot
 from bandit_env._policy.rule import RuleAgent
 

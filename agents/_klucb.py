@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from bandit_env._policy.choosing import log_plus
+from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.divergences import bernoulli
 from bandit_env._policy.families import FamilyAgent
 from bandit_env._policy.index import IndexAgent

@@ -1,7 +1,7 @@
 """Minimax-optimal upper confidence bounds."""
 
 from bandit_env import _checks
-from bandit_env._policy.choosing import log_plus
+from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.families import scale_and_range
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.rule import known_horizon

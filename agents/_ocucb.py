@@ -1,7 +1,7 @@
 """Optimally confident upper bounds."""
 
 from bandit_env import _checks
-from bandit_env._policy.choosing import log_plus
+from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.rule import known_horizon
 from bandit_env.agents._ucb import upper_bound

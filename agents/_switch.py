@@ -2,7 +2,7 @@
 
 import math
 
-from bandit_env._policy.choosing import log_plus
+from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.divergences import bernoulli
 from bandit_env._policy.families import UNIT_RANGE
 from bandit_env._policy.index import IndexAgent

@@ -4,9 +4,9 @@ import math
 
 from numpy.random import Generator
 
+from bandit_env._formulas.choosing import best_of
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.choosing import best_of
 from bandit_env._policy.families import FamilyAgent
 from bandit_env._policy.posterior import PosteriorAgent
 from bandit_env.agents import _posteriors

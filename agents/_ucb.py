@@ -3,7 +3,7 @@
 import math
 
 from bandit_env import _checks
-from bandit_env._policy.choosing import log_plus
+from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.families import UNIT_RANGE
 from bandit_env._policy.index import IndexAgent
 

@@ -4,10 +4,10 @@ import math
 
 from numpy.random import Generator
 
+from bandit_env._formulas.choosing import best_of, one_of, share_among_best
+from bandit_env._formulas.leaps import Game, share_evenly
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.choosing import best_of, one_of, share_among_best
-from bandit_env._policy.leaps import Game, share_evenly
 from bandit_env._policy.rule import RuleAgent
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._engine.streams import seed_words
+from bandit_env._formulas import leaps
 from bandit_env._formulas.binding import explained
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy import leaps
 from bandit_env._policy.agent import Agent, create
 from bandit_env._policy.rule import RuleAgent
 from bandit_env.envs import BernoulliBandit

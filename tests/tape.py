@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from bandit_env._engine.program import Program
 from bandit_env._engine.streams import seed_words
+from bandit_env._formulas.leaps import step_by_step
 from bandit_env._formulas.state import Signature, State, attach
-from bandit_env._policy.leaps import step_by_step
 from bandit_env.agents import best_of
 from bandit_env.envs import BanditEnv
 

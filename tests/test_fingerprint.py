@@ -99,7 +99,7 @@ def test_a_changed_global_is_seen_at_once(loaded):
 
 
 def test_our_own_code_counts_only_when_compiled(loaded, monkeypatch):
-    root = loaded("from bandit_env._policy.choosing import log_plus\ndef root(x): return log_plus(x)")
+    root = loaded("from bandit_env._formulas.choosing import log_plus\ndef root(x): return log_plus(x)")
     before = fingerprint(root, agents.UCB), fingerprint(root, compiled=True)
     assert names_read(root) == {"log_plus", "math", "log"}
     monkeypatch.setattr(

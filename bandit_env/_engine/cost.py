@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bandit_env._accelerators import thinning
+from bandit_env._formulas import leaps
 from bandit_env._formulas.state import State
-from bandit_env._policy import leaps, thinning
 from bandit_env._policy.plan import Plan
 
 

@@ -15,9 +15,9 @@ from bandit_env._engine.curves import Curves
 from bandit_env._engine.errors import StepError
 from bandit_env._engine.player import frozen, lineup_of
 from bandit_env._engine.streams import reseedable
+from bandit_env._formulas.leaps import step_by_step
 from bandit_env._formulas.state import NotCompilable, Signature, State, attach
 from bandit_env._policy.agent import Agent
-from bandit_env._policy.leaps import step_by_step
 
 Floats = NDArray[np.float64]
 Seeds = NDArray[np.uint64]

@@ -9,8 +9,8 @@ from numpy.random import Generator
 from bandit_env._engine import game as loop
 from bandit_env._engine.game import take_in
 from bandit_env._engine.rewards import walk, walk_binary
+from bandit_env._formulas.leaps import SparseGame
 from bandit_env._formulas.state import Signature, State, attach, fields, signature_of
-from bandit_env._policy.leaps import SparseGame
 from bandit_env._policy.plan import Plan, Stage
 
 FORMULAS = frozenset(SparseGame.INTERFACE)  # which are left out of a game that does not ask for them

@@ -3,9 +3,8 @@
 import functools
 from typing import Any, NamedTuple
 
-from bandit_env._formulas import binding
+from bandit_env._formulas import binding, leaps
 from bandit_env._formulas.state import Formula
-from bandit_env._policy import leaps
 
 
 class ClassFormulas(NamedTuple):

@@ -10,12 +10,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from bandit_env import _checks
+from bandit_env._accelerators import racing, ranking
 from bandit_env._formulas import binding
+from bandit_env._formulas.choosing import best_of, padded, share_among_best
+from bandit_env._formulas.leaps import SparseGame
 from bandit_env._formulas.state import Signature, State
-from bandit_env._policy import racing, ranking
 from bandit_env._policy.bulk import Mask, checked_mask
-from bandit_env._policy.choosing import best_of, padded, share_among_best
-from bandit_env._policy.leaps import SparseGame
 from bandit_env._policy.protocol import SLOTS, Slot
 from bandit_env._policy.rule import RuleAgent
 

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
+from bandit_env._accelerators import thinning
 from bandit_env._formulas import binding
+from bandit_env._formulas.choosing import best_of
 from bandit_env._formulas.state import Formula, Signature, State
-from bandit_env._policy import quadrature, thinning
+from bandit_env._policy import quadrature
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.choosing import best_of
 from bandit_env._policy.protocol import SLOTS, Slot
 from bandit_env._policy.rule import RuleAgent
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import Signature, State
-from bandit_env._policy.leaps import Game
 
 
 class Slot(NamedTuple):

@@ -7,12 +7,12 @@ import pytest
 from scipy import optimize, special, stats
 
 from bandit_env import agents
+from bandit_env._accelerators import racing
 from bandit_env._engine import sparse
 from bandit_env._engine.program import Program
 from bandit_env._engine.streams import seed_words
-from bandit_env._policy import racing
+from bandit_env._formulas.leaps import step_by_step
 from bandit_env._policy.divergences import bernoulli
-from bandit_env._policy.leaps import step_by_step
 from bandit_env.envs import BernoulliBandit
 from bandit_env.experiments import Experiment, run
 from support import make

@@ -15,8 +15,8 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from bandit_env import _checks, _limits, envs, theory
 from bandit_env._checks import InputError
 from bandit_env._engine.streams import uniforms
+from bandit_env._fingerprint.origins import origin_of, package_of
 from bandit_env._formulas.state import NotCompilable, State, fields, same
-from bandit_env._origins import origin_of, package_of
 from bandit_env._policy.families import FAMILIES
 from bandit_env.envs import BanditEnv, EmpiricalBandit, RewardTable
 from bandit_env.envs._base import Floats, RecordedBandit

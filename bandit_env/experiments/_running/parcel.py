@@ -20,7 +20,7 @@ import cloudpickle
 
 from bandit_env._checks import InputError
 from bandit_env._fingerprint import needs_of
-from bandit_env._origins import origin_of, package_of
+from bandit_env._fingerprint.origins import origin_of, package_of
 from bandit_env.experiments._running.simulation import Simulation
 
 _MODULE_FACTS = {"__file__", "__package__", "__path__", "__all__", "__getattr__"}

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env._checks import InputError
+from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import State
-from bandit_env._policy.leaps import Game
 
 # These decide the speed, and never the distribution.
 _SHORTEST_WINDOW = 12.0  # over fewer steps, a plan costs more than it saves

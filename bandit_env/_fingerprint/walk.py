@@ -14,8 +14,8 @@ from collections.abc import Iterable, Mapping
 from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
-from bandit_env import _bytecode
-from bandit_env._contents import (
+from bandit_env._fingerprint import bytecode
+from bandit_env._fingerprint.contents import (
     METHODS,
     PLAIN,
     as_variable,
@@ -24,7 +24,7 @@ from bandit_env._contents import (
     members_of,
     without_dunders,
 )
-from bandit_env._origins import Origin, origin_of, package_of
+from bandit_env._fingerprint.origins import Origin, origin_of, package_of
 
 _NEVER_FOLLOWED = {"numpy", "numba", "llvmlite"}
 
@@ -138,7 +138,7 @@ class _Walk:
         elif issubclass(kind, ModuleType):
             self._module(value)
         elif kind is CodeType:
-            self._add(_bytecode.summary(value).digest)
+            self._add(bytecode.summary(value).digest)
         elif kind is CellType:
             with contextlib.suppress(ValueError):  # it is still empty
                 self._add(value.cell_contents)
@@ -159,7 +159,7 @@ class _Walk:
             if exported is not function or self._follows(function.__module__):  # it may wrap the user's
                 self._add(vars(function).get("__wrapped__"), *cells)
             return
-        summary = _bytecode.summary(code)
+        summary = bytecode.summary(code)
         self.parts.append(summary.digest)
         self.names |= summary.names
         self.strings |= summary.strings
@@ -174,7 +174,7 @@ class _Walk:
         self._add(*modules)
         self._lookups_by_string(summary, scope, [*read.values(), *modules])
 
-    def _lookups_by_string(self, summary: _bytecode.Summary, scope: dict[str, Any], read: list[Any]) -> None:
+    def _lookups_by_string(self, summary: bytecode.Summary, scope: dict[str, Any], read: list[Any]) -> None:
         if "globals" in summary.globals or "eval" in summary.globals:
             self._namespaces.append(without_dunders(scope))
         if "make" in summary.names:  # gymnasium.make finds an environment by its id
@@ -184,7 +184,7 @@ class _Walk:
                 if isinstance(module, ModuleType) and self._is_users(module.__name__):
                     self._add(*sorted(without_dunders(vars(module))))
 
-    def _imported(self, statement: _bytecode.Import, scope: dict[str, Any]) -> ModuleType | None:
+    def _imported(self, statement: bytecode.Import, scope: dict[str, Any]) -> ModuleType | None:
         """The module that an import inside a function gives, if it is the user's. It is imported now."""
         with contextlib.suppress(Exception, SystemExit):  # the function will say so, if it ever gets there
             name = importlib.util.resolve_name(
@@ -248,4 +248,4 @@ class _Walk:
         self._add(*map(spec.get, ("entry_point", "kwargs", "additional_wrappers", "max_episode_steps")))
         if isinstance(spec["entry_point"], str):
             module, _, name = spec["entry_point"].partition(":")
-            self._add(self._imported(_bytecode.Import(module, names=(name,)), {}), name)
+            self._add(self._imported(bytecode.Import(module, names=(name,)), {}), name)

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bandit_env import _bytecode
-from bandit_env._origins import package_of
+from bandit_env._fingerprint import bytecode
+from bandit_env._fingerprint.origins import package_of
 
 PLAIN = {type(None), bool, float, complex, str, bytes, range, type(...)}
 METHODS = (FunctionType, classmethod, property)
@@ -89,7 +89,7 @@ def _set_order(value: Any, depth: int = 3) -> str:
     if type(value) in PLAIN or isinstance(value, int | np.generic | enum.Enum | os.PathLike):
         return repr(value)
     if isinstance(value, FunctionType):
-        return value.__qualname__ + _bytecode.summary(value.__code__).digest
+        return value.__qualname__ + bytecode.summary(value.__code__).digest
     if isinstance(value, type) or not depth:
         return str(getattr(value, "__qualname__", ""))
     if isinstance(value, frozenset):

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from bandit_env._accelerators.ranking import current, follow, index_at
+from bandit_env._formulas.choosing import padded
+from bandit_env._formulas.leaps import SparseGame
 from bandit_env._formulas.state import State
-from bandit_env._policy.choosing import padded
-from bandit_env._policy.leaps import SparseGame
-from bandit_env._policy.ranking import current, follow, index_at
 
 _CLEAR_LEAD = 0.3  # in rewards; a leader with more room than this is followed alone
 _MOST_ARMS = 1000  # among more, hardly any run of zeros is long enough for a race to pay

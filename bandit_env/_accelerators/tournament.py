@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from bandit_env._formulas.choosing import one_of
 from bandit_env._formulas.state import State
-from bandit_env._policy.choosing import one_of
 
 
 def workspace(n_arms: int) -> dict[str, Any]:

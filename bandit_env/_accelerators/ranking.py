@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from bandit_env._accelerators import tournament
+from bandit_env._accelerators.tournament import place, play_all, top_arm
+from bandit_env._formulas.choosing import best_of, one_of, padded
+from bandit_env._formulas.leaps import SHORTEST_WINDOW, Game
 from bandit_env._formulas.sharing import Memo, compile_together
 from bandit_env._formulas.state import State
-from bandit_env._policy import tournament
-from bandit_env._policy.choosing import best_of, one_of, padded
-from bandit_env._policy.leaps import SHORTEST_WINDOW, Game
-from bandit_env._policy.tournament import place, play_all, top_arm
 
 _MEMO_PULLS = 250  # repetitions keep meeting the same totals while an arm has fewer pulls than this
 _SPENT = 0.4  # the share of the lead that a window may cost
