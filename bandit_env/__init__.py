@@ -16,3 +16,10 @@ for _name in ("BernoulliBandit", "GaussianBandit", "PoissonBandit", "Exponential
     )
 _register("EmpiricalBandit-v0", entry_point="bandit_env.envs:EmpiricalBandit", max_episode_steps=1000)
 _register("RewardTable-v0", entry_point="bandit_env.envs:RewardTable")  # its last row ends the episode
+_register(
+    "TenArmedTestbed-v0",
+    entry_point="bandit_env.envs:GaussianBandit",
+    vector_entry_point="bandit_env.envs:GaussianBanditVector",
+    max_episode_steps=1000,
+    kwargs={"n_arms": 10, "mean_normal": (0.0, 1.0)},
+)

@@ -15,6 +15,16 @@ Floats = NDArray[np.float64]
 Z_95 = 1.959963984540054
 
 
+def per_step(totals: Floats, t: NDArray[np.int64]) -> Floats:
+    """What each step adds to the totals, on average since the checkpoint before."""
+    return np.diff(totals, prepend=0) / np.diff(t, prepend=0)
+
+
+def averaged(recent: Floats, t: NDArray[np.int64], kept: Any) -> Floats:
+    """A curve such as `reward_recent` on fewer checkpoints, so that it still covers every step."""
+    return per_step(np.cumsum(recent * np.diff(t, prepend=0))[kept], t[kept])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class AgentResult:
     """One agent's results. Each curve has a value for each step in `t`.
@@ -34,6 +44,9 @@ class AgentResult:
         final_regret: The regret at the horizon in each repetition.
         repetition_numbers: The number of the repetition behind each `final_regret`, where an unfinished run
             has left gaps. None means 0, 1, 2 and so on.
+        reward_recent: The expected reward of a step, over the steps since the checkpoint before. It is NaN
+            where a folder from an earlier release does not tell.
+        best_arm_recent: The share of those steps' pulls that went to a best arm.
     """
 
     label: str
@@ -49,6 +62,15 @@ class AgentResult:
     pulls_mean: Floats
     final_regret: Floats
     repetition_numbers: NDArray[np.int64] | None = None
+    _best_means: Floats | float = np.nan  # as in the engine's `Curves`
+
+    @property
+    def reward_recent(self) -> Floats:
+        return self._best_means - per_step(self.regret_mean, self.t)
+
+    @property
+    def best_arm_recent(self) -> Floats:
+        return per_step(self.best_arm_share * self.t, self.t).clip(0, 1)
 
     @property
     def repetitions(self) -> int:
@@ -79,6 +101,8 @@ class ResultData:
     agents: list[AgentResult] = field(default_factory=list)
     folder: Path | None = None
     changes: list[int] = field(default_factory=list)
+    # For the label of an agent that sweeps: the label that it shares with the others, and its values
+    _swept_agents: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict, kw_only=True)
 
     def __getitem__(self, key: str | int) -> AgentResult:
         if not isinstance(key, str):

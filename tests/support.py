@@ -110,5 +110,6 @@ def curve(folder, tag="regret/mean"):
 def assert_same_numbers(results, others):
     assert [agent.label for agent in results] == [agent.label for agent in others]
     for ours, theirs in zip(results, others, strict=True):
-        for name in ("t", "regret_mean", "regret_stderr", "best_arm_share", "pulls_mean", "final_regret"):
+        curves = ("t", "regret_mean", "regret_stderr", "best_arm_share", "reward_recent")
+        for name in (*curves, "pulls_mean", "final_regret"):
             np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), err_msg=name)

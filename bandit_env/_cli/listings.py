@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Callable, Collection
 from typing import Any
 
+import gymnasium
+
 from bandit_env import _checks, theory
 from bandit_env._checks import InputError
 from bandit_env._reports.tables import aligned
@@ -32,6 +34,13 @@ def _described(name: str, thing: Callable[..., Any], hidden: Collection[str] = (
     return f"{call}\n      {summary}"
 
 
+def _environment(name: str, cls: type) -> str:
+    if preset := gymnasium.spec(name).kwargs:
+        listed = ", ".join(f"{key}={_arguments.written(value)}" for key, value in preset.items())
+        return f"  {name}\n      {cls.__name__}-v0 with {listed}."
+    return _described(name, cls, ["render_mode"])
+
+
 def everything() -> str:
     def agents(aware: bool) -> list[str]:
         chosen = {name: cls for name, cls in AGENTS.items() if _checks.accepts(cls, "horizon") == aware}
@@ -41,7 +50,7 @@ def everything() -> str:
     sections = {
         "Horizon-aware agents (each also takes n_arms and seed)": agents(aware=True),
         "Anytime agents": agents(aware=False),
-        "Environments": [_described(name, cls, ["render_mode"]) for name, cls in ENVIRONMENTS.items()],
+        "Environments": [_environment(name, cls) for name, cls in ENVIRONMENTS.items()],
         "Schedules, for doubling": [_described(name, cls) for name, cls in KINDS.items()],
         "Bundled experiments, for `bandit-env paper NAME`": [aligned(list(purposes), "<<")],
     }

@@ -80,6 +80,15 @@ def _follow_means(game: State) -> None:
         best = max(best, means[arm])
     for arm in range(len(means)):
         game.gaps[arm], game.scales[arm] = best - means[arm], 0.0
+    game.best_mean = best
+
+
+def _record_best_mean(game: State, start: float, mark: int) -> None:
+    """Add it up over the steps played since `start`, when `mark` was the number of the next checkpoint."""
+    while start < game.played:
+        end = min(game.played, game.checkpoints[mark])
+        game.best_mean_sums[game.repetition, mark] += game.best_mean * (end - start)
+        start, mark = end, mark + 1
 
 
 def _begin_repetition(game: State, row: int) -> None:
@@ -108,10 +117,12 @@ def simulate(game: State) -> None:
             if game.played + 1 >= next_change:
                 next_change = max(game.played + 2, arms.change(arms, int(game.played + 1), game.change_rng))
                 _follow_means(game)
-            before = game.played
+            before, mark = game.played, game.mark
             game.play(game, min(game.horizon, next_change - 1) - before, game.rng)
             if game.played == before and not game.stop[0]:
                 raise RuntimeError("leap returned without a pull")
+            if arms.changes:
+                _record_best_mean(game, before, mark)
 
 
 compile_together(pull, play_promptly, walk)

@@ -12,7 +12,7 @@ from bandit_env._engine.curves import Curves
 from bandit_env._engine.errors import StepError
 from bandit_env._policy.agent import Agent, takes_observation
 from bandit_env.envs import BanditEnv
-from bandit_env.envs._plain import gap_by_means, repeats
+from bandit_env.envs._plain import expected_reward, gap_by_means, repeats
 
 
 def _gap(env: Any, arm: int) -> float:
@@ -39,7 +39,7 @@ def play(
     for row, (env_seed, agent_seed, *_) in enumerate((seeds >> 1).tolist()):
         t, regret, best_pulls, pulls = 0, 0.0, 0, [0] * n_arms
         env = make_env()
-        by_step = not isinstance(env.unwrapped, BanditEnv)
+        by_step, expected = not isinstance(env.unwrapped, BanditEnv), expected_reward(env)
         try:
             observation, _ = env.reset(
                 seed=env_seed, options=None if means is None else {"means": means[row]}
@@ -47,6 +47,7 @@ def play(
             agent = make_agent(agent_seed)
             observes = takes_observation(agent)
             for mark, checkpoint in enumerate(checkpoints.tolist()):
+                steps, earned, regret_before = checkpoint - t, 0.0, regret
                 while t < checkpoint:
                     if stopped(0):
                         return out
@@ -60,12 +61,14 @@ def play(
                     else:
                         regret = info["regret"]
                     best_pulls += gap == 0
+                    earned += expected(arm, reward, info)
                     pulls[arm] += 1
                     if (terminated or truncated) and t < horizon:
                         raise InputError(f"the environment ended the episode before the horizon, {horizon:,}")
                 if not math.isfinite(regret):
                     raise InputError(f"the regret is {regret}, so a gap or a mean is not a finite number")
                 out.regret[row, mark], out.best_pulls[row, mark] = regret, best_pulls
+                out.best_means[row, mark] = (earned + regret - regret_before) / steps
         except Exception as error:
             raise StepError(row, t) from error
         finally:

@@ -42,6 +42,7 @@ class Program:
         self.lineup = lineup_of(plan, self._packer, self._horizon)
         self._player, self._arms = self._packer.pack(self.lineup.state()), self._packer.pack(arms)
         self._plan, self._binary = plan, arms.binary
+        self._changes, self._best_totals = arms.changes, arms.best_totals
         low, high = agent.reward_range
         self._low = float(max(low, arms.low, -_LARGEST_REWARD))
         self._high = float(min(high, arms.high, _LARGEST_REWARD))
@@ -58,7 +59,8 @@ class Program:
     def play(self, means: Floats, seeds: Seeds, change_seeds: Seeds, stop: Floats) -> Curves:
         """Play a repetition for each row of `means`, `seeds` and `change_seeds`."""
         count, n_arms = means.shape
-        out = Curves.zeros(count, len(self._checkpoints) - 1, n_arms)
+        steady = not (self._changes or len(self._best_totals))
+        out = Curves.zeros(count, len(self._checkpoints) - 1, n_arms, steady)
         state = sparse.new_game(self._low, self._high, self._binary)
         is_sparse = self._binary and not self._lateness and sparse.are_sparse(means)
         attach(state, "play", self._play, Signature(None, (State, float, Generator)))
@@ -77,6 +79,7 @@ class Program:
             regret_curves=Shared(out.regret),
             best_pull_curves=Shared(out.best_pulls),
             final_pulls=Shared(out.pulls),
+            best_mean_sums=Shared(out.best_means),
             # Of the repetition under way
             repetition=0,
             rng=rng,
@@ -86,7 +89,7 @@ class Program:
             gaps=np.zeros(n_arms),
             scales=np.zeros(n_arms),
             mark=0,  # the number of the next checkpoint
-            **dict.fromkeys(("checkpoint", "played", "regret", "collected", "best_pulls"), 0.0),
+            **dict.fromkeys(("checkpoint", "played", "regret", "collected", "best_pulls", "best_mean"), 0.0),
         )
         if self._lateness and self._traffic:
             state.late = late_play.late_state(self._lateness, self._traffic, self.lineup.first, n_arms)
@@ -99,4 +102,9 @@ class Program:
         except Exception as error:  # a user's formula raised
             played = int(row.view("played", row.words)[0])
             raise StepError(int(row.words[row.spans["repetition"]][0]), played + 1) from error
-        return out
+        if steady:
+            return out._replace(best_means=means.max(axis=1, keepdims=True))
+        steps = self._checkpoints[:-1].astype(int)
+        if len(self._best_totals):  # the regret is counted against these
+            out.best_means[:] = np.diff(self._best_totals[steps - 1], prepend=0)
+        return out._replace(best_means=out.best_means / np.diff(steps, prepend=0))

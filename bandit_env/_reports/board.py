@@ -15,7 +15,6 @@ from bandit_env._reports import event_folder, events, hparams, labels, tables
 from bandit_env._reports.event_folder import EventFolder
 from bandit_env._results import AgentResult, ResultData
 
-OVERVIEW = "_overview"
 LAI_ROBBINS = "regret/lai_robbins"
 REPETITIONS = "repetitions/finished"  # not among the settings, since TensorBoard never reads those again
 _CURVES = (
@@ -24,11 +23,14 @@ _CURVES = (
     events.REGRET_UPPER,
     events.BEST_ARM_SHARE,
     events.HORIZON_GUESS,
+    events.REWARD_RECENT,
+    events.BEST_ARM_RECENT,
 )
 
 
 def _points(agent: AgentResult, which: slice) -> list[bytes]:
-    columns = (agent.regret_mean, *agent.regret_band, agent.best_arm_share, agent.horizon_guess)
+    columns = [agent.regret_mean, *agent.regret_band, agent.best_arm_share, agent.horizon_guess]
+    columns += [agent.reward_recent, agent.best_arm_recent]
     curves = {tag: column[which] for tag, column in zip(_CURVES, columns, strict=True)}
     return [
         events.curves(agent.t[which].tolist(), curves),
@@ -63,6 +65,13 @@ def _image(tag: str, png: bytes) -> bytes:
     width, height = struct.unpack(">II", png[16:24])
     image = Summary.Image(height=height, width=width, colorspace=3, encoded_image_string=png)
     return events.record(summary=Summary(value=[Summary.Value(tag=tag, image=image)]))
+
+
+def _images(figures: dict[str, bytes]) -> dict[str, bytes]:
+    """The figures by tag. Those of the regret have a copy whose tag sorts first, so the tab opens on them."""
+    first = {"Regret/by_value": "sweep", "Regret/curves": "regret"}
+    copies = {tag: figures[name] for tag, name in first.items() if name in figures}
+    return copies | {f"figure/{name}": png for name, png in figures.items()}
 
 
 def _notice(text: str) -> bytes:
@@ -106,13 +115,13 @@ class Board:
         for run in (*hparams.successors(path).values(), path):
             event_folder.remove(run)
 
-    def write_sweep(self, path: Path, png: bytes) -> None:
-        self._folder(path / OVERVIEW, ()).show([_image("figure/sweep", png)])
+    def write_sweep(self, path: Path, figures: dict[str, bytes]) -> None:
+        self._folder(path, ()).show([_image(tag, png) for tag, png in _images(figures).items()])
 
     def write_overview(self, path: Path, results: ResultData, figures: dict[str, bytes]) -> None:
         # Under the Python loader, the whole Time Series tab fails if an image goes and none replaces it.
-        earlier = [value.tag for value in event_folder.values(path / OVERVIEW) if value.HasField("image")]
-        images = {f"figure/{name}": png for name, png in figures.items()}
+        earlier = [value.tag for value in event_folder.values(path) if value.HasField("image")]
+        images = _images(figures)
         reason = "This run has no such figure." if results.agents else "The figures appear when the run ends."
         images |= {tag: _notice(reason) for tag in earlier if tag not in images}
         records = [_layout(), *(_image(tag, png) for tag, png in images.items()), _summary(results)]
@@ -120,4 +129,4 @@ class Board:
             spread = (space(1, results.horizon, 100) for space in (np.linspace, np.geomspace))
             t = np.union1d(*(each.round().astype(int) for each in spread))
             records.append(events.curves(t.tolist(), {LAI_ROBBINS: results.lai_robbins * np.log(t)}))
-        self._folder(path / OVERVIEW, (LAI_ROBBINS,)).show(records)
+        self._folder(path, (LAI_ROBBINS,)).show(records)

@@ -22,7 +22,8 @@ from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 REGRET = "regret/mean"
 REGRET_FIRST = "Regret"  # a copy: TensorBoard sorts tags with capitals first, and opens only the first groups
 REGRET_LOWER, REGRET_UPPER = "regret/lower", "regret/upper"
-BEST_ARM_SHARE = "best_arm/share"
+BEST_ARM_SHARE, BEST_ARM_RECENT = "best_arm/share", "best_arm/recent"
+REWARD_RECENT = "reward/recent"
 HORIZON_GUESS = "horizon/guess"
 
 FILE_PREFIX = "events.out.tfevents."

@@ -5,17 +5,18 @@ take over a label, the agent's run is therefore marked so that the tab leaves it
 `settings-2`, holds the settings and the final values. The curves keep their run and its name.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 
-from bandit_env._reports import event_folder, events, labels
+from bandit_env._reports import event_folder, events, labels, sweep_labels
 
 _START, _END = "_hparams_/session_start_info", "_hparams_/session_end_info"
 _LEFT_OUT = 99  # the tab lists the runs whose status it knows
 _SUCCESSOR = "settings-"
+_IN_PLACE_OF_A_NUMBER = ("auto", "unknown")
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -26,11 +27,28 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{name}", value
 
 
+def numeric_columns(rows: Iterable[Mapping[str, Any]]) -> set[str]:
+    return {name for settings in rows for name, value in _flat(settings) if sweep_labels.is_number(value)}
+
+
+def columns(settings: Mapping[str, Any], numeric: set[str]) -> dict[str, Any]:
+    """The tab drops the numbers of a column that also has text. So such text gets a column of its own.
+
+    Another experiment's rows may be shown beside these, so `"auto"` is always set apart.
+    """
+
+    def is_apart(name: str, value: Any) -> bool:
+        for_a_number = name in numeric or (name != "label" and value in _IN_PLACE_OF_A_NUMBER)
+        return for_a_number and not sweep_labels.is_number(value)
+
+    return {name + " (text)" * is_apart(name, value): value for name, value in _flat(settings)}
+
+
 def _data(settings: Mapping[str, Any]) -> Any:
     data = HParamsPluginData()
-    for name, value in _flat(settings):
+    for name, value in settings.items():
         entry: Any = data.session_start_info.hparams[name]
-        if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
+        if sweep_labels.is_number(value):
             entry.number_value = value
         else:
             entry.string_value = labels.one_line(str(value))[:200]

@@ -42,7 +42,6 @@ class Results(ResultData):
     """
 
     swept: dict[str, Any] = field(default_factory=dict)
-    _swept_agents: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)  # group and values
 
     def compare(self, a: str | int | AgentResult, b: str | int | AgentResult) -> comparison.Comparison:
         """Test whether two agents, given by label or position, differ in their mean final regret.
@@ -92,18 +91,24 @@ class Results(ResultData):
 
         Args:
             ax: Where to draw.
-            kind: `"regret"` for the mean curves, `"growth"` for those over ln t, `"distribution"` for the
-                final regret of the repetitions, or `"sweep"` for its mean against a key that agents sweep.
-            against: That key. By default, it is the first.
+            kind: `"regret"` for the mean curves, `"growth"` for those over ln t, `"reward"` for the expected
+                reward of a step, `"best_arm"` for its share of best pulls, `"distribution"` for the final
+                regret of the repetitions, or `"sweep"` for its mean against a key that agents sweep.
+            against: That key. By default, it is the first. With `"reward"`, it draws the mean reward.
         """
         from bandit_env._reports import figures, sweep_figure
 
         kind = _checks.choice("kind", kind, [*figures.KINDS, "sweep"])
         self._need_agents()
+        if kind == "reward":
+            figures.need_rewards(self)
+        if kind == "best_arm" and against is not None:
+            raise InputError('against is for the kinds "sweep" and "reward"', "against")
         if kind == "sweep" or against is not None:
             if not any(row.of_agent for row in self._sweep_rows()):
                 raise InputError("no agent of these results has a sweep", "kind")
-            return sweep_figure.on_axes(tables.title(self), self._sweep_rows(), against, ax)
+            measure = sweep_figure.REWARD if kind == "reward" else sweep_figure.REGRET
+            return sweep_figure.on_axes(tables.title(self), self._sweep_rows(), against, ax, measure)
         return figures.on_axes(self, kind, ax)
 
     def _need_agents(self) -> None:

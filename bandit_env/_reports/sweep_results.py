@@ -83,7 +83,10 @@ class SweepResults:
         )
 
     def plot(self, ax: "Axes | None" = None, *, against: str | None = None) -> "Axes":
-        """Draw the final regret against a swept key, by default the first, and return the axes."""
+        """Draw the final regret against a swept key, by default the first, and return the axes.
+
+        Without `ax`, each combination of the other keys has a panel, and the first is returned.
+        """
         from bandit_env._reports import sweep_figure
 
         return sweep_figure.on_axes(self._title, self._rows(), against, ax)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bandit_env._reports import comparison, labels, statistics
-from bandit_env._results import AgentResult, ResultData
+from bandit_env._results import AgentResult, ResultData, averaged
 
 Columns = dict[str, list[Any]]
 
@@ -97,8 +97,11 @@ def curves_columns(results: ResultData, shared: bool = False) -> Columns:
     common = functools.reduce(np.intersect1d, (agent.t for agent in results)) if shared else None
 
     def columns_of(agent: AgentResult) -> dict[str, Any]:
-        keep = slice(None) if common is None else np.isin(agent.t, common)
-        return {name: getattr(agent, name)[keep] for name in names}
+        recent = {"reward_recent": agent.reward_recent, "best_arm_recent": agent.best_arm_recent}
+        if common is None or (keep := np.isin(agent.t, common)).all():
+            return {name: getattr(agent, name) for name in names} | recent
+        recent = {name: averaged(curve, agent.t, keep) for name, curve in recent.items()}
+        return {name: getattr(agent, name)[keep] for name in names} | recent
 
     return _stacked(results, columns_of)
 

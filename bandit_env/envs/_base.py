@@ -235,7 +235,8 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
             if frozen or type(self._known) is not bytes or content != self._known:
                 checked = self._possible("means", means, self.n_arms)
                 self._mean_list: list[float] = checked.tolist()
-                self._gaps: list[float] = (checked.max() - checked).tolist()
+                self._best_mean = float(checked.max())
+                self._gaps: list[float] = (self._best_mean - checked).tolist()
                 self._known = content
         return self._gaps
 

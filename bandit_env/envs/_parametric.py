@@ -202,6 +202,11 @@ class ParametricBandit(BanditEnv):
             )
         return means
 
+    @property
+    def _law_of_means(self) -> dict[str, tuple[float, float]]:
+        """The argument by which each reset draws the means. It is empty if they are fixed."""
+        return {"mean_range": self.mean_range} if self.mean_range else {}
+
     def _spread(self, uniforms: Floats) -> Floats:
         """The means that these uniform numbers stand for."""
         if self.mean_range is None:
@@ -211,7 +216,7 @@ class ParametricBandit(BanditEnv):
 
     def _keep_assigned_means(self) -> None:
         """Means assigned before any episode are the environment's own. Later ones last an episode."""
-        if not (self._was_reset or self._played or self.mean_range):
+        if not (self._was_reset or self._played or self._law_of_means):
             self._fixed = self._possible("means", self.means, self.n_arms)
 
     def _set_means(self, options: dict[str, Any]) -> None:
@@ -219,7 +224,7 @@ class ParametricBandit(BanditEnv):
         self._was_reset = True
         if "means" in options:
             self.means = self._possible("means", options["means"], self.n_arms)
-        elif self.mean_range:
+        elif self._law_of_means:
             self.means = numbers("means", self._spread(self.np_random.random(self.n_arms)))
         else:
             self.means = self._fixed

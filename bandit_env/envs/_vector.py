@@ -31,7 +31,7 @@ class _ForEach:
         return functools.partial(getattr(self._rng, name), size=self._size)
 
 
-def _of_the_bandit(name: str) -> Any:
+def of_the_bandit(name: str) -> Any:
     """A parameter that all the environments share."""
     return property(
         lambda self: getattr(self._bandit, name), lambda self, value: setattr(self._bandit, name, value)
@@ -46,8 +46,8 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
     """
 
     _single: ClassVar[type[ParametricBandit]]
-    sigma, mean_range = _of_the_bandit("sigma"), _of_the_bandit("mean_range")
-    changes, random_walk = _of_the_bandit("changes"), _of_the_bandit("random_walk")
+    sigma, mean_range = of_the_bandit("sigma"), of_the_bandit("mean_range")
+    changes, random_walk = of_the_bandit("changes"), of_the_bandit("random_walk")
 
     def __init__(
         self,

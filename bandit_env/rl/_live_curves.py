@@ -27,6 +27,8 @@ class LiveCurves(ABC):
     It holds no environment, so it can outlive its wrapper at exit, and be copied with an agent.
     """
 
+    _at_last_point = (0, 0, 0.0)  # the pulls, those of a best arm, and the sum of the rewards
+
     def __init__(self, output: Output, arm_names: Sequence[object], n_envs: int) -> None:
         from bandit_env._reports import labels
 
@@ -68,10 +70,14 @@ class LiveCurves(ABC):
         step = pulls // self.n_envs
         self.left = max(1, step // _SPACING)
         if step > self._logged:
+            pulls_then, best_pulls_then, reward_then = self._at_last_point
+            self._at_last_point = pulls, best_pulls, self.reward
             values = {
                 events.REGRET: regret / self.n_envs,
                 events.BEST_ARM_SHARE: best_pulls / pulls,
+                events.BEST_ARM_RECENT: (best_pulls - best_pulls_then) / (pulls - pulls_then),
                 "reward/mean": self.reward / pulls,
+                events.REWARD_RECENT: (self.reward - reward_then) / (pulls - pulls_then),
             } | {tag: count / self.n_envs for tag, count in zip(self.arm_tags, by_arm, strict=False)}
             if self._episodes:
                 values["regret/episode"] = self._episode_regret / self._episodes

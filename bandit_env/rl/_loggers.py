@@ -54,6 +54,7 @@ class TensorBoardLogger(_Logger, gymnasium.Wrapper[Any, Any, Any, Any], RecordCo
     | `regret/episode` | the mean final regret of the episodes that ended since the last point |
     | `reward/mean` | the mean reward so far |
     | `best_arm/share` | the share of pulls that went to a best arm |
+    | `reward/recent`, `best_arm/recent` | those two over the pulls since the point before |
     | `pulls/<arm>` | the pulls of each of the first 100 arms |
     | `horizon/guess` | the guess at each restart, if `log_restart` is a doubling trick's `on_restart` |
 

@@ -9,6 +9,8 @@ from scipy import stats
 
 import bandit_env
 from bandit_env import InputError
+from bandit_env.experiments import Experiment
+from bandit_env.experiments._describing.env_table import means_of
 from support import EVEN
 
 IDS = [
@@ -26,7 +28,7 @@ def started(id, **arguments):
 def test_the_ids():
     assert set(IDS) == {
         f"{name}Bandit-v0" for name in ("Bernoulli", "Gaussian", "Poisson", "Exponential", "Empirical")
-    } | {"RewardTable-v0"}
+    } | {"RewardTable-v0", "TenArmedTestbed-v0"}
 
 
 @pytest.mark.parametrize(
@@ -39,7 +41,8 @@ def test_the_checker_passes_without_a_warning(id, arguments):
 @every_id
 def test_defaults_and_the_end_of_an_episode(id):
     env = started(id)
-    np.testing.assert_allclose(env.unwrapped.means, range(-4, 5) if "Gaussian" in id else EVEN)
+    if "Testbed" not in id:
+        np.testing.assert_allclose(env.unwrapped.means, range(-4, 5) if "Gaussian" in id else EVEN)
     steps = [env.step(0) for _ in range(1000)]
     assert [step[3] for step in steps] == [False] * 999 + [True]
     assert not any(step[0] or step[2] for step in steps)
@@ -58,8 +61,9 @@ def test_rendering(id):
 @every_id
 def test_action_types(id):
     assert len({started(id).step(action)[1] for action in (1, np.int64(1), np.array(1))}) == 1
-    for action in (-1, 9, 1.5, "1", None):
-        with pytest.raises(InputError, match="integer from 0 to 8"):
+    n_arms = 10 if "Testbed" in id else 9
+    for action in (-1, n_arms, 1.5, "1", None):
+        with pytest.raises(InputError, match=f"integer from 0 to {n_arms - 1}"):
             started(id).unwrapped.step(action)
 
 
@@ -144,3 +148,41 @@ def test_spawned_workers_know_the_id():
 def test_bad_arguments(id, arguments, message):
     with pytest.raises(InputError, match=message):
         gymnasium.make(id, **arguments)
+
+
+def test_normal_means_in_each_form():
+    single, law = started("GaussianBandit-v0", n_arms=50, mean_normal=[4, 2]), stats.norm(4, 2)
+    drawn = [single.reset() and single.unwrapped.means for _ in range(40)]
+    vector = gymnasium.make_vec("TenArmedTestbed-v0", 200, mean_normal=[4, 2])
+    vector.reset(seed=0)
+    experiment = Experiment(horizon=1, agents=["UCB"], env={"id": "TenArmedTestbed", "mean_normal": [4, 2]})
+    for means in (drawn, vector.means, means_of(experiment._env.env, 0, range(200))):
+        assert stats.kstest(np.ravel(means), law.cdf).pvalue > 0.01
+        assert len(np.unique(means)) == 2000
+    vector.mean_normal = (7, 0)
+    vector.reset()
+    assert (vector.means == 7).all()
+
+
+def test_an_experiment_tells_normal_means_from_uniform_ones():
+    tables = [{"id": "GaussianBandit", "n_arms": 10, key: [0, 1]} for key in ("mean_range", "mean_normal")]
+    uniform, normal, testbed = (
+        Experiment(horizon=1, agents=["UCB"], env=env)._env.identity()
+        for env in (*tables, "TenArmedTestbed-v0")
+    )
+    assert uniform != normal == testbed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"mean_normal": [0, -1]}, "centre, deviation"),
+        ({"mean_normal": [0]}, "centre, deviation"),
+        ({"mean_normal": [0, np.nan]}, "finite"),
+        ({"mean_normal": [0, 1], "means": [1, 2]}, "either means or"),
+        ({"mean_normal": [0, 1], "mean_range": [1, 2]}, "either mean_range or"),
+    ],
+)
+def test_normal_means_that_make_no_sense(arguments, message):
+    with pytest.raises(InputError, match=message):
+        gymnasium.make("GaussianBandit-v0", **arguments)

@@ -192,10 +192,10 @@ def test_both_loops_agree_on_a_table():
 
 
 def test_sigma_comes_from_the_environment():
-    listed = ["UCB", {"type": "UCB", "sigma": 5}, "Thompson", "MOSS"]
+    listed = ["UCB", {"type": "UCB", "sigma": 2}, "Thompson", "MOSS"]
     for env, expected in [
-        ({"id": "GaussianBandit-v0", "sigma": 3}, [3, 5, 3, 3]),
-        (RANDOM, [0.5, 5, None, None]),
+        ({"id": "GaussianBandit-v0", "sigma": 3}, [3, 2, 3, 3]),
+        (RANDOM, [0.5, 2, None, None]),
     ]:
         assert [agent.settings.get("sigma") for agent in run(small(listed, env=env))] == expected
 

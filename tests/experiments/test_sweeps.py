@@ -150,7 +150,7 @@ def test_a_sweep_resumes_grows_and_loses_nothing(played):
     before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
     for other, reason in [
         (sweep([0.12341], repetitions=6), "'env.random_walk=0.12342' is now missing"),
-        (sweep([0.5, 0.12342, 0.12341], repetitions=6, seed=1), "another value for seed"),
+        (sweep([0.2, 0.12342, 0.12341], repetitions=6, seed=1), "another value for seed"),
         (experiment(sweep={"horizon": [10]}), "it sweeps env.random_walk"),
         (experiment(), r"it has a \[sweep\]"),
     ]:
@@ -163,16 +163,21 @@ def test_a_sweep_resumes_grows_and_loses_nothing(played):
     assert not list(Path("out").glob("sweep*"))
 
 
-def test_the_stored_sample_opens_reports_and_grows(played):
-    shutil.copytree(ROOT / "tests/stored/sweep-1", "out")
+@pytest.mark.parametrize(
+    ("sample", "board"), [("sweep-1", "horizon=40/tb/UCB"), ("sweep-2", "tb/UCB/horizon=40")]
+)
+def test_the_stored_sample_opens_reports_and_grows(sample, board, played):
+    shutil.copytree(ROOT / "tests/stored" / sample, "out")
     table = rows("out/sweep.csv")
     Path("out/sweep.csv").unlink()
     assert report("out").names == ["horizon=20", "horizon=40"]
     assert rows("out/sweep.csv") == table
-    (start,) = events("out/horizon=40/tb/UCB").PluginTagToContent("hparams").values()
+    (start,) = events(f"out/{board}").PluginTagToContent("hparams").values()
     assert HParamsPluginData.FromString(start).session_start_info.hparams["sweep.horizon"].number_value == 40
     run(Experiment.from_file("out/experiment.toml", repetitions=4), "out")
     assert played == [2 * 3]
+    assert {path.parts[1] for path in Path("out").rglob("events.*")} == {"tb"}
+    assert events("out/tb/UCB/horizon=40").Scalars("repetitions/finished")[-1].value == 4
     shutil.rmtree("out/horizon=20")
     assert "no results yet" in repr(load("out"))
     assert load("out").to_frame()["horizon"].tolist() == [40] * 3
@@ -180,7 +185,7 @@ def test_the_stored_sample_opens_reports_and_grows(played):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "version"), ({"runs": [{"values": {}, "folder": "../other"}]}, "damaged")],
+    [({"format_version": 3}, "version"), ({"runs": [{"values": {}, "folder": "../other"}]}, "damaged")],
 )
 def test_a_list_of_runs_that_cannot_be_trusted_is_refused(change, message):
     stored = json.loads((ROOT / "tests/stored/sweep-1/sweep.json").read_text())

@@ -212,7 +212,7 @@ def test_the_file_round_trip_and_patterns():
 
 
 def test_resuming_gives_the_numbers_of_one_run():
-    agents = ["KLUCB", {"type": "KLUCB", "feedback": {"delay": {"mean": 20}}}]
+    agents = ["KLUCB", {"type": "KLUCB", "feedback": {"batch": 1, "delay": {"mean": 20}}}]
     run(experiment(agents, feedback={"batch": 70}, repetitions=2), "out")
     whole = experiment(agents, feedback={"batch": 70})
     assert_same_numbers(run(whole, "out", jobs=2), run(whole, jobs=1))

@@ -57,10 +57,10 @@ def test_unfinished_agents_pair_by_the_number_of_the_repetition():
     regrets, sums = np.random.default_rng(0).normal(50, 10, 16), RepetitionSums(16)
     for start in (0, 12):
         part = regrets[start : start + 4] + 2
-        sums.add(start, part, blocks_of(np.column_stack([part] * 3), start, 1))
+        sums.add(start, part, blocks_of(np.column_stack([part] * 4), start, 1))
     t = np.array([100])
     gaps = result_of(
-        {"label": "a"}, sums.arrays() | {"t": t, "reason": "", "horizon_guess": t, "restarts": t}
+        {"label": "a"}, sums.arrays() | {"t": t, "n_arms": 1, "reason": "", "horizon_guess": t, "restarts": t}
     )
     found = comparison.compare(gaps, agent("b", regrets[:14]))
     assert (found.low, found.high, found.repetitions) == pytest.approx((2, 2, 6))

@@ -63,7 +63,7 @@ def test_tensorboard_has_every_curve():
 
 
 def test_any_label_gives_its_own_curve_and_stays_plain_text():
-    agents = [{"type": "UCB", "sigma": 1 + i, "label": label} for i, label in enumerate(LABELS)]
+    agents = [{"type": "UCB", "sigma": 1 + i / 10, "label": label} for i, label in enumerate(LABELS)]
     results = run(Experiment(horizon=200, repetitions=2, agents=agents, name="$\\bad{$"), "deep/out")
     assert [agent.label for agent in load("deep/out")] == LABELS
     assert [row["label"] for row in rows("deep/out/summary.csv")] == [

@@ -29,6 +29,7 @@ def test_totals_run_on_across_episodes(autoreset):
                 env.step(0) if autoreset else env.reset()
     found = last()
     assert found.pop("regret/episode")[1] == 25
+    assert found.pop("reward/recent") == found.pop("best_arm/recent")
     expected = {
         "Regret": 251,
         "regret/mean": 251,

@@ -27,7 +27,7 @@ from bandit_env.experiments._describing.own_code import OwnCode, running
 
 ENVIRONMENTS = {
     f"{name}-v0": getattr(envs, name) for name in envs.__all__ if f"{name}-v0" in gymnasium.registry
-}
+} | {"TenArmedTestbed-v0": envs.GaussianBandit}
 
 
 def _spec(name: Any, load: Callable[[str, str], Any]) -> tuple[str, EnvSpec]:
@@ -112,7 +112,7 @@ class EnvTable:
 
     @property
     def random_means(self) -> bool:
-        return isinstance(self.env.unwrapped, ParametricBandit) and self.env.unwrapped.mean_range is not None
+        return draws_means(self.env.unwrapped)
 
     @functools.cached_property
     def compiled_form(self) -> State | NotCompilable:
@@ -148,10 +148,10 @@ class EnvTable:
         }
 
     def table(self) -> dict[str, Any]:
-        filled = {}
+        filled: dict[str, Any] = {}
         if self.built_in and isinstance(self.env, ParametricBandit):
-            names = ("n_arms", "mean_range") if self.random_means else ("means",)
-            filled = {name: self.fact(name) for name in names}
+            law = self.env._law_of_means
+            filled = {"n_arms": self.n_arms} | law if law else {"means": self.env.means}
         return dict(_arguments.written({"id": self._written_id} | self.arguments | filled))
 
     def identity(self) -> str:
@@ -183,8 +183,8 @@ class EnvTable:
         if isinstance(env, ParametricBandit):
             arrays = [
                 np.append(self.n_arms, env.sigma if env.sigma is not None else []),
-                env.mean_range or env.means,
-                [self.random_means],
+                next(iter(env._law_of_means.values()), env.means),
+                [self.random_means + ("mean_normal" in env._law_of_means)],
             ]
             arrays += [[change["step"], *change["means"]] for change in env.changes]
             arrays += [[env.random_walk]] * bool(env.random_walk)
@@ -217,8 +217,13 @@ class EnvTable:
         return constant if constant < 1e300 else None
 
 
+def draws_means(env: Any) -> bool:
+    """Whether each repetition has means of its own."""
+    return isinstance(env, ParametricBandit) and bool(env._law_of_means)
+
+
 def means_of(env: BanditEnv, seed: int, repetitions: range) -> Floats:
     """The arms' means in each repetition. They are the same for every agent."""
-    if isinstance(env, ParametricBandit) and env.mean_range:
+    if isinstance(env, ParametricBandit) and env._law_of_means:
         return env._spread(uniforms(seed, repetitions, env.n_arms))
     return np.broadcast_to(env.means, (len(repetitions), env.n_arms))

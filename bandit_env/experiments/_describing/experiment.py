@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import gymnasium
 import tomli_w
 
 from bandit_env import _checks, _limits
@@ -15,7 +16,7 @@ from bandit_env._files.text import check_version
 from bandit_env.experiments import bundled
 from bandit_env.experiments._describing import arguments as _arguments
 from bandit_env.experiments._describing import checkpoints as _checkpoints
-from bandit_env.experiments._describing import run_sweep, toml_file
+from bandit_env.experiments._describing import env_instance, run_sweep, toml_file
 from bandit_env.experiments._describing.agent_list import AgentList
 from bandit_env.experiments._describing.agent_table import AgentTable
 from bandit_env.experiments._describing.checkpoints import AUTO
@@ -37,7 +38,8 @@ class Experiment:
         agents: For each agent, a dict with `type` and perhaps `label`, `doubling`, `forgetting`,
             `feedback`, `horizon`, `sweep` and the agent's arguments. A name, a class, a `functools.partial`
             or an agent will do in its place; an agent is built anew from its arguments for each repetition.
-        env: A dict with `id` and the environment's arguments, or just the id.
+        env: A dict with `id` and the environment's arguments, or just the id. An environment will do in
+            its place: each repetition plays a copy, with the horizon as its time limit.
         feedback: A dict with `batch`, `delay` and `pending`, as `LateFeedback` takes them, for every agent
             that has no `feedback` of its own.
         sweep: A list of values for each of some keys, such as `horizon`, `"env.n_arms"` and
@@ -57,7 +59,7 @@ class Experiment:
         horizon: int | None = None,
         repetitions: int = 100,
         agents: Sequence[Any],
-        env: Mapping[str, Any] | str = "BernoulliBandit-v0",
+        env: Mapping[str, Any] | str | gymnasium.Env[Any, Any] = "BernoulliBandit-v0",
         feedback: Mapping[str, Any] | None = None,
         sweep: Mapping[str, Any] | None = None,
         seed: int = 0,
@@ -70,6 +72,7 @@ class Experiment:
         self._agents: list[AgentTable] = []
         self._runs: list[tuple[Combination, Experiment]] = []
         self._sweep: RunSweep | None = None
+        env = env_instance.as_table(env)
         keys = {"horizon": horizon, "agents": agents, "env": env, "feedback": feedback, "name": name}
         with _naming_the_place():
             self._repetitions = _checks.integer("repetitions", repetitions, high=_limits.REPETITIONS)

@@ -19,7 +19,7 @@ def _check_key(key: str, env: Any) -> None:
         hint = "Each repetition has a seed of its own already, so raise repetitions"
     elif key in ("batch", "delay", "pending"):
         hint = f'Write "feedback.{key}"'
-    elif key in ("n_arms", "means", "mean_range", *(env if isinstance(env, Mapping) else ())):
+    elif key in ("n_arms", "means", "mean_range", "mean_normal", *(env if isinstance(env, Mapping) else ())):
         hint = f'Write "env.{key}"'
     else:
         hint = "An agent's argument is swept in its own table, as in sweep = { epsilon = [0.01, 0.1] }"

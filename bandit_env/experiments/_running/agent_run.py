@@ -87,6 +87,7 @@ class AgentRun:
         """All that is known of the agent so far, as it is stored."""
         facts = {
             "t": self.simulation.checkpoints,
+            "n_arms": np.array(self.simulation.n_arms),
             "restarts": self.restarts,
             "horizon_guess": self._horizon_guess,
         }

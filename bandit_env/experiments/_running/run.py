@@ -10,7 +10,7 @@ from bandit_env._files import atomic
 from bandit_env._reports.results import Results
 from bandit_env._version import __version__
 from bandit_env.experiments._describing import arguments as _arguments
-from bandit_env.experiments._describing import own_code
+from bandit_env.experiments._describing import own_code, slips
 from bandit_env.experiments._describing.experiment import Experiment
 from bandit_env.experiments._running.agent_run import AgentRun
 from bandit_env.experiments._running.claiming import foreign_output, refusal, stored_manifest
@@ -26,6 +26,8 @@ class Run:
 
     def __init__(self, experiment: Experiment, swept: dict[str, Any] | None = None) -> None:
         """`swept` has its values, if it is one of the runs of a `[sweep]`."""
+        if not swept:  # a sweep checks all its runs together
+            slips.check(experiment)
         self._experiment = experiment
         self._folder: Folder | None = None
         self._manifest: Manifest = {
@@ -118,12 +120,10 @@ class Run:
             return
         if self._overwrite:
             sweep_folder.SweepFolder(folder.path).discard()
-        old, new = (
-            folder.board_folders(each) if each else {} for each in (self._stored_manifest, self._manifest)
-        )
-        folder.tidy(
-            self._kept, [path for path in old.values() if self._overwrite or path not in new.values()]
-        )
+        old = [*folder.board_folders(self._stored_manifest).values()] if self._stored_manifest else []
+        old += folder.follow_sweep()
+        new = folder.board_folders(self._manifest).values()
+        folder.tidy(self._kept, [path for path in old if self._overwrite or path not in new])
         swept = any("swept" in agent for agent in (self._stored_manifest or {}).get("agents", ()))
         for name in _folder.OUTPUTS * self._overwrite + _folder.SWEEP_OUTPUTS * swept:
             (folder.path / name).unlink(missing_ok=True)

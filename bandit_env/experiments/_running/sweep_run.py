@@ -9,6 +9,7 @@ from bandit_env._reports import labels, sweep_labels
 from bandit_env._reports.sweep_results import SweepResults
 from bandit_env._version import __version__
 from bandit_env.experiments._describing import arguments as _arguments
+from bandit_env.experiments._describing import slips
 from bandit_env.experiments._describing.experiment import Experiment
 from bandit_env.experiments._describing.own_code import OwnCode
 from bandit_env.experiments._running.agent_run import AgentRun
@@ -24,6 +25,7 @@ class SweepRun:
     """A `[sweep]` under way. It has the methods of `Run`, and passes them on to its runs."""
 
     def __init__(self, experiment: Experiment) -> None:
+        slips.check(experiment)
         self._experiment = experiment
         self._combinations = [combination for combination, _ in experiment._runs]
         self._runs = [Run(each, combination.recorded) for combination, each in experiment._runs]

@@ -20,20 +20,22 @@ from bandit_env._files import atomic, text
 from bandit_env._reports import labels, sweep_table, tables
 from bandit_env._reports.results import Results
 from bandit_env._results import AgentResult
+from bandit_env.experiments._storing import older
+from bandit_env.experiments._storing.board_place import BoardPlace
 from bandit_env.experiments._storing.sums import Arrays, result_of
 
 if TYPE_CHECKING:
     from bandit_env._reports.board import Board
 
-FORMAT, FORMAT_VERSION = "bandit-env run", 2
+FORMAT, FORMAT_VERSION = "bandit-env run", 3
 MANIFEST, EXPERIMENT, LOCK = "run.json", "experiment.toml", ".lock"
 _TABLES: dict[str, Callable[[Results], tables.Columns]] = {
     "summary.csv": tables.summary_columns,
     "curves.csv": tables.curves_columns,
     "arms.csv": tables.arms_columns,
 }
-OUTPUTS = (EXPERIMENT, *_TABLES, "regret.png", "growth.png", "distribution.png")
-SWEEP_OUTPUTS = ("sweep.csv", "sweep.png")
+OUTPUTS = (EXPERIMENT, *_TABLES, "regret.png", "growth.png", "distribution.png", "reward.png")
+SWEEP_OUTPUTS = ("sweep.csv", "sweep.png", "sweep-reward.png")
 
 Manifest = dict[str, Any]
 
@@ -72,25 +74,30 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). {remedy}") from error
 
 
-def write_sweep_reports(path: Path, title: str, rows: list[sweep_table.Row]) -> bytes:
-    """Write the table and the plot, and return the plot."""
+def write_sweep_reports(path: Path, title: str, rows: list[sweep_table.Row]) -> dict[str, bytes]:
+    """Write the table and the plots, and return the plots by name."""
     from bandit_env._reports import sweep_figure
 
-    table, plot = (path / name for name in SWEEP_OUTPUTS)
-    atomic.write(table, tables.columns_csv(sweep_table.columns(rows)))
-    atomic.write(plot, png := sweep_figure.png(title, rows))
-    return png
-
-
-def _for_board(manifest: Manifest, settings: dict[str, Any]) -> dict[str, Any]:
-    """HParams gets the values of a `[sweep]` beside the agent's own."""
-    return settings | {f"sweep.{key}": value for key, value in manifest.get("swept", {}).items()}
+    atomic.write(path / "sweep.csv", tables.columns_csv(sweep_table.columns(rows)))
+    for name, png in (figures := sweep_figure.pngs(title, rows)).items():
+        atomic.write(path / f"{name}.png", png)
+    return figures
 
 
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._outdated: list[Path] = []  # TensorBoard runs
+        self._numeric: set[str] | None = None  # the columns of HParams that hold numbers
+
+    @functools.cached_property
+    def _place(self) -> BoardPlace:
+        return BoardPlace.of(self.path)
+
+    def follow_sweep(self) -> list[Path]:
+        """Take note that a sweep has listed this folder. Return its overview, if that has now moved."""
+        before, self._place = self._place, BoardPlace.of(self.path)
+        return [before.overview] * (before.overview != self._place.overview)
 
     @functools.cached_property
     def _board(self) -> "Board":
@@ -117,12 +124,17 @@ class Folder:
         for path in sorted(self._outdated, key=listed.__contains__):  # two names may differ by case alone
             if path in listed:
                 self._board.write_agent(
-                    path, self.outline(manifest), _for_board(manifest, listed[path]["settings"]), None
+                    path, self.outline(manifest), self._hparams(manifest, listed[path]["settings"]), None
                 )
             else:
-                self._board.remove_agent(path)
+                self._remove_from_board(path)
         self._outdated = []
         atomic.write(self.path / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+
+    def _remove_from_board(self, path: Path) -> None:
+        self._board.remove_agent(path)
+        with contextlib.suppress(OSError):  # the folder above it stays if it holds anything else
+            path.parent.rmdir()
 
     def outline(self, manifest: Manifest) -> Results:
         """The results without the agents."""
@@ -148,7 +160,10 @@ class Folder:
         if not (path := self.state_file(key)).exists():
             return None
         with reading(path), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            result_of({"label": ""}, arrays := dict(stored))
+            if "n_arms" not in (arrays := dict(stored)):
+                arm_means = (self.manifest() or {}).get("arm_means")
+                arrays = older.with_best_means(arrays, self.path / EXPERIMENT, arm_means)
+            result_of({"label": ""}, arrays)
             return arrays
 
     def write_arrays(self, key: str, arrays: Arrays) -> None:
@@ -164,11 +179,25 @@ class Folder:
     def board_folders(self, manifest: Manifest) -> dict[str, Path]:
         listed = [agent["settings"]["label"] for agent in manifest["agents"]]
         names = zip(listed, labels.folder_names(listed), strict=True)
-        return {label: self.path / "tb" / name for label, name in names}
+        return {label: self._place.run(name) for label, name in names}
+
+    def _hparams(self, manifest: Manifest, settings: dict[str, Any]) -> dict[str, Any]:
+        """HParams gets the values of a `[sweep]` beside the agent's own."""
+        from bandit_env._reports import hparams
+
+        def prefixed(values: dict[str, Any]) -> dict[str, Any]:
+            return {f"sweep.{key}": value for key, value in values.items()}
+
+        if self._numeric is None:
+            rows = [agent["settings"] for agent in manifest["agents"]]
+            self._numeric = hparams.numeric_columns(
+                rows + [each | prefixed(each) for each in self._place.swept]
+            )
+        return hparams.columns(settings | prefixed(manifest.get("swept", {})), self._numeric)
 
     def write_curves(self, manifest: Manifest, agent: AgentResult) -> None:
         path = self.board_folders(manifest)[agent.label]
-        self._board.write_agent(path, self.outline(manifest), _for_board(manifest, agent.settings), agent)
+        self._board.write_agent(path, self.outline(manifest), self._hparams(manifest, agent.settings), agent)
 
     def write_reports(self, results: Results) -> None:
         figures = {}
@@ -181,8 +210,8 @@ class Folder:
         for name, png in figures.items():
             atomic.write(self.path / f"{name}.png", png)
         if any(row.of_agent for row in results._sweep_rows()):
-            figures["sweep"] = write_sweep_reports(self.path, tables.title(results), results._sweep_rows())
-        self._board.write_overview(self.path / "tb", results, figures)
+            figures |= write_sweep_reports(self.path, tables.title(results), results._sweep_rows())
+        self._board.write_overview(self._place.overview, results, figures)
 
     def rebuild(self, manifest: Manifest, results: Results) -> None:
         for agent in results:
@@ -194,9 +223,9 @@ class Folder:
         board_folders = []
         with contextlib.suppress(InputError):
             if manifest := self.manifest():
-                board_folders = [*self.board_folders(manifest).values(), self.path / "tb" / "_overview"]
+                board_folders = [*self.board_folders(manifest).values(), self._place.overview]
         for path in board_folders:
-            self._board.remove_agent(path)
+            self._remove_from_board(path)
         self.tidy(set(), [])
         for name in (*OUTPUTS, *SWEEP_OUTPUTS, MANIFEST):
             (self.path / name).unlink(missing_ok=True)

@@ -22,7 +22,7 @@ _CACHED_CELLS = 2**16  # a larger block is added up by halves, which the process
 class Block(NamedTuple):
     start: int
     size: int
-    sums: Floats  # of the regret and the best-arm pulls at each checkpoint, then of each arm's pulls
+    sums: Floats  # of the engine's `Curves`, side by side
     squares: Floats  # the sum of the squared deviations of the regret, at each checkpoint
 
 
@@ -40,6 +40,17 @@ def _pooled(sums: Any, squares: Any, size: int, other_sums: Any, other_squares: 
 def _joined(left: Block, right: Block) -> Block:
     pooled = _pooled(left.sums, left.squares, left.size, right.sums, right.squares, right.size)
     return Block(left.start, left.size + right.size, *pooled)
+
+
+def _equally_wide(blocks: list[Block]) -> list[Block]:
+    """Where some have a best mean for each checkpoint, the single one of the others is repeated."""
+    width = max((len(block.sums) for block in blocks), default=0)
+    return [
+        block._replace(sums=np.pad(block.sums, (0, lack), "edge"))
+        if (lack := width - len(block.sums))
+        else block
+        for block in blocks
+    ]
 
 
 def _block_of(rows: Floats, first: int, n_checkpoints: int) -> Block:
@@ -99,7 +110,7 @@ class RepetitionSums:
     def add(self, first: int, final_regret: Floats, blocks: Iterable[Block]) -> None:
         self.final_regret[first : first + len(final_regret)] = final_regret
         merged: list[Block] = []
-        for block in sorted([*self.blocks, *blocks], key=lambda block: block.start):
+        for block in sorted(_equally_wide([*self.blocks, *blocks]), key=lambda block: block.start):
             while (
                 merged
                 and merged[-1][:2] == (block.start - block.size, block.size)
@@ -125,7 +136,9 @@ def result_of(settings: dict[str, Any], arrays: Arrays) -> AgentResult:
     t = arrays["t"]
     reason = re.sub("<Python object .*?>", "passed from Python", str(arrays["reason"]))  # format 1 has hashes
     _, count, sums, squares = RepetitionSums.from_arrays(arrays).total()
-    regret, best_pulls, pulls = np.split(sums / count, [len(t), 2 * len(t)])
+    regret, best_pulls, pulls, best_means = np.split(
+        sums / count, np.cumsum([len(t), len(t), arrays["n_arms"]])
+    )
     numbers = np.concatenate([np.arange(start, start + size) for start, size in arrays["block_ranges"]])
     return AgentResult(
         label=settings["label"],
@@ -141,4 +154,5 @@ def result_of(settings: dict[str, Any], arrays: Arrays) -> AgentResult:
         pulls_mean=pulls,
         final_regret=arrays["final_regret"],
         repetition_numbers=numbers if numbers[-1] >= count else None,
+        _best_means=best_means,
     )

@@ -13,11 +13,12 @@ from bandit_env._checks import InputError
 from bandit_env._files import atomic, text
 from bandit_env._reports.results import Results
 from bandit_env._reports.sweep_results import SweepResults
+from bandit_env.experiments._storing import board_place
 from bandit_env.experiments._storing import folder as _folder
 from bandit_env.experiments._storing.folder import Folder, Manifest
 
-FORMAT, FORMAT_VERSION = "bandit-env sweep", 1
-MANIFEST = "sweep.json"
+FORMAT, FORMAT_VERSION = "bandit-env sweep", 2
+MANIFEST = board_place.SWEEP_MANIFEST
 
 
 def _is_a_plain_name(name: str) -> bool:
@@ -57,8 +58,8 @@ class SweepFolder:
         if any(map(len, results)):
             from bandit_env._reports.board import Board
 
-            png = _folder.write_sweep_reports(self.path, results._title, results._rows())
-            Board().write_sweep(self.path / "tb", png)
+            figures = _folder.write_sweep_reports(self.path, results._title, results._rows())
+            Board().write_sweep(self.path / "tb" / board_place.OVERVIEW, figures)
 
     def discard(self, kept: Collection[str] = ()) -> None:
         """Remove what a sweep wrote here, apart from the runs whose folders are named in `kept`."""
