@@ -4,7 +4,11 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from bandit_env._exact.cache import _folders
 from bandit_env._reach import OutOfReach
+
+# The tables are built anew in each session, but compiled code is kept from one to the next.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(next(_folders()) / "tests"))
 
 settings.register_profile(
     "seeded",

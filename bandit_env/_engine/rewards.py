@@ -8,6 +8,7 @@ import math
 
 from numpy.random import Generator
 
+from bandit_env._engine.compiler.call_stack import add_to_error
 from bandit_env._formulas.sampling import binomial
 from bandit_env._formulas.state import State
 
@@ -15,6 +16,20 @@ from bandit_env._formulas.state import State
 SAFETY = 34.6
 _SHORTEST_LEAP = 16.0  # on binary arms, in waits saved: a binomial costs about as much
 _RARE = 0.25  # a wait costs about as much as 1 / _RARE single rewards
+
+
+class RewardError(ValueError):
+    """Compiled code cannot format numbers, so it passes the reward and the bounds."""
+
+    def __str__(self) -> str:
+        reward, *bounds = self.args
+        low, high = (each if abs(each) < 1e200 else each * math.inf for each in bounds)
+        if not abs(reward) < 1e200:
+            return f"the reward {reward!r} is not finite or is too large to add up"
+        return (
+            f"the reward {reward!r} is outside [{low:g}, {high:g}], the reward_range of the agent or the "
+            "arms. Rescale the rewards, or use an agent that takes them, such as UCB"
+        )
 
 
 def safe_pulls(room: float, floor: float, mean: float, variance: float, low: float) -> float:
@@ -44,7 +59,10 @@ def draw_one(game: State, arm: int, t: float, rng: Generator) -> float:
         return 1.0 if rng.random() < arms.means[arm] else 0.0
     reward: float = arms.sample(arms, arm, int(t), rng)
     if not game.low <= reward <= game.high:
-        raise ValueError("a reward is not finite, or is outside the reward_range of the agent or the arms")
+        add_to_error(reward)
+        add_to_error(game.low)
+        add_to_error(game.high)
+        raise RewardError
     return reward
 
 

@@ -45,6 +45,11 @@ def names_read(function: Any) -> set[str]:
     return _Walk([function], compiled=True).names
 
 
+def functions_in(*values: Any, compiled: bool = True) -> list[FunctionType]:
+    """The functions whose code enters the fingerprint of `values`."""
+    return _Walk(values, compiled).functions
+
+
 class Needs(NamedTuple):
     """What another process must be given, beside a pickle of some value, to run it."""
 
@@ -83,6 +88,7 @@ class _Walk:
         self._root_packages = set(map(_defining_package, filter(callable, self._roots))) - {"gymnasium"}
         self.strings: set[str] = set()  # they may name attributes too, through getattr
         self.imports: set[str] = set()
+        self.functions: list[FunctionType] = []
         self.overloaded: list[tuple[FunctionType, Any]] = []
         self._numbers: dict[int, tuple[int, Any]] = {}  # it holds the objects, so that no id is reused
         self._waiting: collections.deque[Any] = collections.deque()
@@ -160,6 +166,7 @@ class _Walk:
                 self._add(vars(function).get("__wrapped__"), *cells)
             return
         summary = bytecode.summary(code)
+        self.functions.append(function)
         self.parts.append(summary.digest)
         self.names |= summary.names
         self.strings |= summary.strings

@@ -3,9 +3,11 @@
 It is a spot check, with margins so wide that true statements pass.
 """
 
+import contextlib
 import math
 import warnings
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -72,6 +74,30 @@ def _warn_of_another_mean(env: BanditEnv, arm: int, rng: np.random.Generator) ->
             stacklevel=2,
         )
     return differs
+
+
+def try_seeding(make: Callable[[], Any], name: str) -> None:
+    """Warn if two new environments differ after a reset with the same seed."""
+
+    def start() -> list[Any]:
+        with contextlib.closing(make()) as env:
+            env.reset(seed=0)
+            means = np.array(getattr(env.unwrapped, "means", ()), float).tobytes()
+            return [means, repr(env.step(0)[1])]
+
+    try:
+        one, other = start(), start()
+    except Exception:  # the run will say where
+        return
+    if one != other:
+        warnings.warn(
+            f"two of {name} have other {'means' if one[0] != other[0] else 'rewards'} after a reset with the "
+            "same seed, so the run cannot be repeated and its agents do not meet the same arms. Give the "
+            "constructor's generator a fixed seed, or draw from self.np_random in reset, after "
+            "super().reset(seed=seed)",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def _distance(one: np.ndarray, other: np.ndarray) -> float:

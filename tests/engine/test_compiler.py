@@ -2,15 +2,17 @@
 
 import os
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
-from bandit_env._engine.compiler import generator_type
+from bandit_env._engine.compiler import cache, generator_type, versions
 from bandit_env._engine.compiler.packing import Packer, Shared, entry
-from bandit_env._formulas.state import State
-from support import python
+from bandit_env._formulas.state import NotCompilable, State
+from support import ROOT, python
 
 PROGRAM = """
 from numba import types
@@ -38,8 +40,8 @@ def test_the_cache_is_used_until_the_code_a_library_or_the_cache_itself_changes(
     write(3)
     assert [output(), output()] == ["7.0 True", "7.0 False"]
     assert output("import numpy, numba; numpy.__version__ += '.1'") == "7.0 True"
-    for index in Path("cache").rglob("*.nbi"):
-        index.write_bytes(b"")
+    for file in Path("cache").rglob("*.code"):
+        file.write_bytes((content := file.read_bytes())[:1024] + bytes(4096) + content[5120:])
     assert output() == "7.0 True"
     write(4)
     assert output() == "9.0 True"
@@ -47,19 +49,61 @@ def test_the_cache_is_used_until_the_code_a_library_or_the_cache_itself_changes(
 
 def test_it_runs_where_no_cache_can_be_written():
     write(3)
-    read_only = """
-import numba.core.caching
-def refuse(self):
-    raise PermissionError("read-only")
-numba.core.caching._CacheLocator.ensure_cache_path = refuse
+    Path("cache").write_text("a file, where the folder should be")
+    assert output() == "7.0 True"
+
+
+def test_the_cache_is_outside_the_package_and_drops_what_was_unused_for_longest(monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setenv("BANDIT_ENV_CACHE", "mine")
+    monkeypatch.setattr(cache, "LARGEST_BYTES", 3500)
+    for age, name in enumerate("abc"):
+        cache.save(name, bytes(1000))
+        os.utime(f"mine/compiled/{name}.code", (age, age))
+    assert cache.load("a") == bytes(1000)
+    cache.save("d", bytes(1000))
+    assert sorted(os.listdir("mine/compiled")) == ["a.code", "c.code", "d.code"]
+
+
+def test_the_declared_versions_of_numba_are_those_that_messages_name():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert versions.REQUIREMENT in project["dependencies"]
+
+
+@pytest.mark.parametrize("moved", ["compiler.CompileResult", "cgutils.unpack_tuple"])
+def test_a_name_that_has_moved_in_numba_is_not_blamed_on_the_user(moved):
+    code = f"""
+import numba
+from bandit_env.experiments import Experiment, run
+numba.__version__ = "0.99.0"
+del numba.core.{moved}
+print(run(Experiment(horizon=20, repetitions=2, agents=["UCB"]))[0].engine)
 """
-    assert output(read_only) == "7.0 True"
+    done = python(code, env=CACHED)
+    assert done.stdout == "gymnasium\n", done.stderr
+    assert "cannot compile with Numba 0.99.0" in done.stderr
+    assert versions.REQUIREMENT in done.stderr
 
 
 def call(formula, **fields):
     row = Packer(formula).pack(State(out=Shared(out := np.zeros(64)), **fields))
     entry(formula, row)(row.words.ctypes.data)
     return out
+
+
+def quantile(state):
+    state.out[0] = stats.beta.ppf(0.9, 1, 2)
+
+
+def inverse(state):
+    state.out[0] = special.betaincinv(1, 2, 0.9)
+
+
+@pytest.mark.parametrize("formula", [quantile, inverse])
+def test_a_call_of_scipy_is_told_what_to_use(formula):
+    line = formula.__code__.co_firstlineno + 1
+    with pytest.raises(NotCompilable, match=rf"line {line} of .*test_compiler.py.*SciPy cannot .* Use math"):
+        call(formula)
 
 
 SCALE = 2.0
@@ -116,6 +160,33 @@ def test_every_sampler_gives_numpys_own_numbers():
     draw_everything(plain := State(out=np.zeros(64), **fields()))
     np.testing.assert_array_equal(call(draw_everything, **fields()), plain.out)
     assert {*generator_type._REAL, *generator_type._WHOLE} <= set(draw_everything.__code__.co_names)
+
+
+def draw_at_the_edges(state):
+    rng, x = state.rng, state.x
+    state.out[0], state.out[1] = rng.integers(0, x[0]), rng.uniform(0, x[1])
+    state.out[2], state.out[3] = rng.binomial(x[2], 0.5), rng.negative_binomial(x[3], 0.5)
+    state.out[4] = rng.choice(2, p=state.p)
+    state.out[5:9] = rng.normal(x[:1], x)
+
+
+@pytest.mark.parametrize(
+    ("place", "value"), [(None, 0), (0, 0.5), (0, np.inf), (0, 1e19), (1, np.inf), (2, 1e19), (3, 1e19)]
+)
+def test_the_samplers_take_and_refuse_what_numpys_do(place, value):
+    def fields():
+        x = np.where(np.arange(4) == place, value, 7.5)
+        return {"rng": np.random.Generator(np.random.SFC64(0)), "x": x, "p": np.float32([0.1, 0.90001])}
+
+    plain = State(out=np.zeros(64), **fields())
+    if place is None:
+        draw_at_the_edges(plain)
+        np.testing.assert_array_equal(call(draw_at_the_edges, **fields()), plain.out)
+    else:
+        with pytest.raises((ValueError, OverflowError)), np.errstate(invalid="ignore"):
+            draw_at_the_edges(plain)
+        with pytest.raises(ValueError, match=r"needs|out of bounds"):
+            call(draw_at_the_edges, **fields())
 
 
 @pytest.mark.parametrize("batched", [False, True])

@@ -63,7 +63,8 @@ def test_means_that_give_no_regret_are_refused(told, message):
 
 def test_means_that_the_constructor_draws_are_drawn_for_each_repetition():
     gaps = itertools.count(1)
-    assert len(set(regrets(lambda: BernoulliBandit([0, 1 / next(gaps)])))) == 3
+    with pytest.warns(RuntimeWarning, match="other means after a reset with the same seed"):
+        assert len(set(regrets(lambda: BernoulliBandit([0, 1 / next(gaps)])))) == 3
 
 
 def test_rewards_with_another_mean_get_a_warning():

@@ -189,3 +189,26 @@ def test_messages_name_the_class_and_suggest_our_environments():
     with pytest.raises(InputError, match=r"mean 'BernoulliBandit-v0'\? Valid: BernoulliBandit-v0") as caught:
         Experiment(horizon=1, agents=["UCB"], env="Bernoulli")
     assert "Ant-v" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "read", ["os.environ.get('ARM', 0)", "np.load('arm.npy')", "Path('arm').read_text()", "next(open('arm'))"]
+)
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning")
+def test_resuming_warns_of_a_file_or_a_variable_that_cannot_be_checked(read):
+    np.save("arm.npy", 0)
+    Path("arm").write_text("0")
+    source = f"{MODULE}import os, numpy as np\nfrom pathlib import Path\nFixed.act = lambda self: int({read})"
+    played(written(source))
+    with pytest.warns(
+        RuntimeWarning, match="reads files or environment variables.*<lambda> uses.*--overwrite"
+    ):
+        played(written(source), 3)
+
+
+def test_means_drawn_without_a_seed_get_a_warning():
+    source = f"{MODULE}import numpy as np\n"
+    source += "settings['env'] = lambda: Arms(np.random.default_rng(SEED).random(2))"
+    played(written(source.replace("SEED", "1")))
+    with pytest.warns(RuntimeWarning, match="other means after a reset with the same seed.*fixed seed"):
+        played(written(source.replace("SEED", "")), overwrite=True)

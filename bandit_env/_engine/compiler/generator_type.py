@@ -19,7 +19,7 @@ from bandit_env._engine.compiler import internals
 from bandit_env._engine.compiler.state_type import WORD, held_as
 from bandit_env._formulas.state import NotCompilable
 
-# For each method: its parameters, and what they must satisfy.
+# For each method: its parameters, and what they must satisfy. No NaN does.
 _REAL = {
     "random": ("", "True"),
     "standard_normal": ("", "True"),
@@ -39,15 +39,15 @@ _REAL = {
     "pareto": ("a", "a > 0"),
     "rayleigh": ("scale=1.0", "scale >= 0"),
     "triangular": ("left, mode, right", "left <= mode <= right and left < right"),
-    "uniform": ("low=0.0, high=1.0", "low <= high"),
+    "uniform": ("low=0.0, high=1.0", "0 <= high - low < np.inf"),
     "wald": ("mean, scale", "mean > 0 and scale > 0"),
     "weibull": ("a", "a >= 0"),
 }
 _WHOLE = {
-    "binomial": ("n, p", "n >= 0 and 0 <= p <= 1"),
+    "binomial": ("n, p", "0 <= n < 2.0**63 and 0 <= p <= 1"),
     "geometric": ("p", "0 < p <= 1"),
-    "negative_binomial": ("n, p", "n > 0 and 0 < p <= 1"),
-    "poisson": ("lam=1.0", "0 <= lam < 9e18"),
+    "negative_binomial": ("n, p", "n > 0 and 0 < p <= 1 and (1 - p) / p * (n + 10 * np.sqrt(n)) < 9.2e18"),
+    "poisson": ("lam=1.0", "0 <= lam < 9.2e18"),
     "integers": ("low, high=None", "low < high"),
 }
 _C_NAMES = {"random": "standard_uniform", "integers": "bounded_uint64"}
@@ -156,12 +156,20 @@ def _add(method: str, parameters: str, valid: str) -> None:
                 else f"({''.join(f'{n}, ' for n in names)})"
             )
             condition = "low > 0" if given == "(0, low)" else valid
-            lines = [f"if not ({condition}): raise ValueError('rng.{method} needs {condition}')"]
+            lines = []
+            for name, kind in zip(names, kinds, strict=True):
+                if method == "integers" and isinstance(kind, types.Float):  # NumPy drops the fraction
+                    lines += [f"if not abs({name}) < 2.0**63: raise ValueError('{name} is out of bounds')"]
+                    lines += [f"{name} = int({name})"]
+            lines += [f"if not ({condition}): raise ValueError('rng.{method} needs {condition}')"]
             lines += [f"return draw(rng, {given})"]
         else:
-            lines = [f"out = np.empty({f'len({arrays[0]})' if _absent(size) else 'size'}, dtype)"]
-            lines += [f"if len({name}) != len(out): raise ValueError('shape mismatch')" for name in arrays]
-            one = ", ".join(f"{name}[i]" if name in arrays else name for name in names)
+            lines = [f"count = {1 if _absent(size) else 'size'}"]
+            lines += [f"if count == 1: count = len({name})" for name in arrays if _absent(size)]
+            for name in arrays:  # a length of 1 broadcasts
+                lines += [f"if len({name}) != count and len({name}) != 1: raise ValueError('shape mismatch')"]
+            lines += ["out = np.empty(count, dtype)"]
+            one = ", ".join(f"{name}[i * (len({name}) > 1)]" if name in arrays else name for name in names)
             lines += [f"for i in range(len(out)): out[i] = rng.{method}({one})", "return out"]
         dtype = np.int64 if method in _WHOLE else np.float64
         return _defined(head + "".join(f"    {line}\n" for line in lines), draw=draw, dtype=dtype)
@@ -181,11 +189,13 @@ def _choice(rng, a, p=None):  # type: ignore[no-untyped-def]
     if _absent(p):
         return lambda rng, a, p=None: rng.integers(a)
 
+    tolerance = 3.5e-4 if getattr(p, "dtype", None) == types.float32 else 1.5e-8  # the root of its precision
+
     def weighted(rng, a, p=None):  # type: ignore[no-untyped-def]
         mass, least = 0.0, 0.0
         for chance in p:
             mass, least = mass + chance, min(least, chance)
-        if len(p) != a or least < 0 or not abs(mass - 1) < 1.5e-8:
+        if len(p) != a or least < 0 or not abs(mass - 1) < tolerance:
             raise ValueError("rng.choice needs a probability for each item, and they must sum to 1")
         uniform, below = rng.random(), 0.0
         for item in range(a - 1):

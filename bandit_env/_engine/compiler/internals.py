@@ -1,24 +1,27 @@
-"""Every use of Numba beyond its documented interface. tests/engine/test_compiler.py exercises each."""
+"""Uses of Numba beyond its documented interface. The others are in the checks of users' functions."""
 
-import contextlib
-import operator
-from collections.abc import Callable, Iterator, Sequence
+import ctypes
+import os
+import pickle
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
+import llvmlite
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.rewrites import Rewrite, register_rewrite
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 from numba.core.typing.templates import AttributeTemplate
 from numba.np.arrayobj import populate_array
 
 __all__ = ["LOCK", "AttributeTemplate"]
 
 LOCK = global_compiler_lock
+PACKAGE = os.path.dirname(str(sys.modules["bandit_env"].__file__)) + os.sep
 
 #: For a function that only compiled code calls. It saves a third of the time that compiling takes.
 UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -64,73 +67,25 @@ class _Inlined(Compiler):  # type: ignore[misc]
 INLINED = {"pipeline_class": _Inlined}
 
 
-class Cache:
-    """Numba's cache on disk, which may be damaged, full or not writable without harm."""
+def machine() -> str:
+    """What machine code depends on, beside its source and the versions of Numba and NumPy."""
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return repr([processor, llvmlite.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")])
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._signature = signature
-        try:
-            self._cache = FunctionCache(function)
-        except RuntimeError:  # no folder is writable
-            self._cache = NullCache()
 
-    def load(self) -> Any:
-        try:
-            return self._cache.load_overload(self._signature, numba.core.registry.cpu_target.target_context)
-        except Exception:  # an empty or damaged file can fail in any way
-            with contextlib.suppress(OSError):
-                self._cache.flush()
-            return None
+def serialized(result: Any) -> bytes | None:
+    """None if the code holds an address, such as that of a large array."""
+    return None if result.library.has_dynamic_globals else bytes(dumps(result._reduce()))
 
-    def save(self, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # it holds the address of a large array, and Numba would warn
-            return
-        with contextlib.suppress(OSError):
-            self._cache.save_overload(self._signature, result)
+
+def restored(content: bytes) -> Any:
+    cpu_target.target_context.refresh()
+    return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content))
 
 
 def compile_result(dispatcher: Any, signature: Any) -> Any:
     dispatcher.compile(signature)
     return dispatcher.overloads[signature.args]
-
-
-def assignments(dispatcher: Any) -> Iterator[tuple[Any, str, Any, Any]]:
-    """For each `x.name = y` that was compiled: the type of x, the name, the type of y, and the place."""
-    for result in getattr(dispatcher, "overloads", {}).values():
-        kinds = result.type_annotation.typemap
-        for block in result.type_annotation.blocks.values():
-            for each in block.find_insts(numba.core.ir.SetAttr):
-                yield kinds[each.target.name], each.attr, kinds[each.value.name], each.loc
-
-
-def replace_integer_powers(module: str, replacement: Callable[[int, int], int]) -> None:
-    """In the functions of that module that check their bounds, call `replacement` for an integer's power."""
-
-    @register_rewrite("after-inference")
-    class Powers(Rewrite):  # type: ignore[misc]
-        def __init__(self, compilation: Any) -> None:
-            self.checks_bounds = compilation.flags.boundscheck
-
-        def match(self, function: Any, block: Any, kinds: Any, _calls: Any) -> bool:
-            if function.func_id.func.__module__ != module or not self.checks_bounds:
-                return False
-            self.block, self.found = block, []
-            for each in block.find_exprs():
-                if each.op in ("binop", "inplace_binop") and each.fn in (operator.pow, operator.ipow):
-                    sides = [each.lhs, each.rhs]
-                elif each.op == "call" and getattr(kinds[each.func.name], "typing_key", None) is pow:
-                    sides = each.args
-                else:
-                    continue
-                if [isinstance(kinds[side.name], numba.types.Integer) for side in sides] == [True, True]:
-                    self.found.append((each, sides))
-            return bool(self.found)
-
-        def apply(self) -> Any:
-            for each, (base, exponent) in self.found:  # in place, since its signature is filed under it
-                each.op, each._kws = "binop", {"fn": replacement, "lhs": base, "rhs": exponent}
-                each.static_lhs = each.static_rhs = numba.core.ir.UNDEFINED
-            return self.block
 
 
 def address_of(result: Any) -> int:
@@ -141,6 +96,16 @@ def entry_point(result: Any) -> Callable[..., Any]:
     """What Python calls. It does not check the types of its arguments."""
     entry: Callable[..., Any] = result.entry_point
     return entry
+
+
+def foreign(address: int, takes: Sequence[Any]) -> Callable[..., bool]:
+    """Compiled code that has no wrapper, for Python to call, given the C types of its arguments.
+
+    The function takes room for the result and then the arguments. It returns whether the code ran through.
+    """
+    function = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *takes)(address)
+    error = (ctypes.c_void_p * 1)()
+    return lambda result, *arguments: function(result, error, *arguments) in (0, -2)  # a value, or None
 
 
 def call_address(context: Any, builder: Any, address: Any, signature: Any, arguments: Sequence[Any]) -> Any:
@@ -171,6 +136,13 @@ def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: Sequenc
 
 def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
+
+
+def placement(context: Any, builder: Any, kind: Any, array: Any) -> list[Any]:
+    """The words that say which memory an array covers: its address, its shape and its strides."""
+    opened = context.make_array(kind)(context, builder, array)
+    lengths = (cgutils.unpack_tuple(builder, each, kind.ndim) for each in (opened.shape, opened.strides))
+    return [builder.ptrtoint(opened.data, ir.IntType(64)), *(word for each in lengths for word in each)]
 
 
 def zeroed_words(builder: Any, count: int) -> Any:

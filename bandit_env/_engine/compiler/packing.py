@@ -11,7 +11,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from bandit_env import _checks
-from bandit_env._engine.compiler import generator_type, internals, linking
+from bandit_env._engine.compiler import call_stack, generator_type, internals, linking
 from bandit_env._engine.compiler.state_type import Field, FormulaType, StateType
 from bandit_env._fingerprint import names_read
 from bandit_env._formulas.binding import PARAMETER, bound, is_built_in
@@ -212,6 +212,13 @@ def _as_words(array: NDArray[Any]) -> Words:
 
 def entry(formula: Formula, row: Row) -> Callable[[int], None]:
     """`formula(state)`, for Python to call with the address of a row that is laid out as this one is."""
-    return internals.entry_point(
-        linking.compiled(formula, types.none(_seen_by(formula, row.layout)), entry=True)
-    )
+    signature = types.none(_seen_by(formula, row.layout))
+    compiled = internals.entry_point(linking.compiled(formula, signature, entry=True))
+
+    def call(address: int) -> None:
+        try:
+            compiled(address)
+        except Exception as error:
+            call_stack.raise_at_its_line(error)
+
+    return call

@@ -144,14 +144,14 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str
     (state, given), (row, value) = signature.args, arguments
     _, word, kind, _ = state.fields[name]
     if isinstance(kind, types.Array):  # `state.x *= 2` assigns the same array back, and that is all that may
-        own, new = (
-            builder.ptrtoint(internals.data_of(context, builder, *each), WORD)
-            for each in ((kind, _read(context, builder, state, row, name)), (given, value))
-        )
+        own = internals.placement(context, builder, kind, _read(context, builder, state, row, name))
+        same = ir.IntType(1)(given.dtype == kind.dtype and given.ndim == kind.ndim)
+        for pair in zip(own, internals.placement(context, builder, given, value), strict=False):
+            same = builder.and_(same, builder.icmp_signed("==", *pair))
         advice = (
             f"it gives state.{name} a new array. Write state.{name}[:] = ... to fill the one that is there"
         )
-        internals.raise_unless(context, builder, builder.icmp_signed("==", own, new), NotCompilable, advice)
+        internals.raise_unless(context, builder, same, NotCompilable, advice)
         return
     if not state.can_hold(name, given):
         raise errors.TypingError(f"state.{name} cannot be assigned")

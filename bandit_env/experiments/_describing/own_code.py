@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from bandit_env._fingerprint import fingerprint
+from bandit_env._fingerprint import fingerprint, outside_reads
 
 # Two fingerprints that differ show a change only if both were taken in the same way, from the same bytecode.
 # The first number goes up whenever a release would give unchanged code another fingerprint.
@@ -29,6 +29,9 @@ class OwnCode:
     def fingerprint(self) -> str:
         now = self._now()
         return _before_running.get(now, now)
+
+    def outside_reads(self) -> list[str]:
+        return outside_reads(*self._values)
 
 
 @contextlib.contextmanager

@@ -14,7 +14,13 @@ CONSEQUENCE = (
     "versions. A run's folder lists the versions in run.json"
 )
 
-_installed = functools.cache(importlib.metadata.version)
+
+@functools.cache
+def _installed(name: str) -> str | None:
+    try:
+        return importlib.metadata.version(name)
+    except importlib.metadata.PackageNotFoundError:  # the Gymnasium loop does without Numba
+        return None
 
 
 def versions() -> Versions:

@@ -6,6 +6,7 @@ import os
 import threading
 import time
 import traceback
+import warnings
 import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 import bandit_env
 from bandit_env._engine import gym_loop
+from bandit_env._engine.compiler import versions
 from bandit_env._engine.cost import rough_seconds
 from bandit_env._engine.errors import StepError
 from bandit_env._engine.streams import CHANGE, seed_words
@@ -23,6 +25,7 @@ from bandit_env._formulas.state import NotCompilable, same_fields
 from bandit_env._results import Floats
 from bandit_env.agents import Agent
 from bandit_env.envs._parametric import ParametricBandit
+from bandit_env.envs._promises import try_seeding
 from bandit_env.experiments._describing.agent_table import AgentTable
 from bandit_env.experiments._describing.env_table import EnvTable, means_of
 from bandit_env.experiments._storing.sums import Block, blocks_of
@@ -57,13 +60,18 @@ class Simulation:
     seed: int
     checkpoints: NDArray[np.int64]  # the last is the horizon
     reason: str = ""  # why it takes the Gymnasium loop, if it does
+    outside_reads: tuple[str, ...] = ()  # where the user's code reads what its fingerprint does not cover
 
     @classmethod
     def of(cls, table: AgentTable, env: EnvTable, seed: int, checkpoints: NDArray[np.int64]) -> "Simulation":
         make_agent = functools.partial(table.build, env.n_arms, int(checkpoints[-1]))
-        simulation = cls(table.label, env.make, make_agent, env.n_arms, seed, checkpoints)
+        reads = [read for code in (table.own_code(), env.own_code()) if code for read in code.outside_reads()]
+        simulation = cls(table.label, env.make, make_agent, env.n_arms, seed, checkpoints, "", tuple(reads))
         try:
             if isinstance(env.compiled_form, NotCompilable):
+                if env not in _seeding_tried:
+                    _seeding_tried.add(env)
+                    try_seeding(env.make, env.id)
                 return simulation.in_gymnasium(env.compiled_form)
             _check_compilable(table.factory, make_agent)
         except NotCompilable as reason:
@@ -71,10 +79,20 @@ class Simulation:
         return simulation
 
     def in_gymnasium(self, reason: NotCompilable) -> "Simulation":
+        if isinstance(reason, versions.UnusableNumba):
+            warnings.warn(f"{reason}. Until then, the far slower Gymnasium loop plays", RuntimeWarning, 2)
         return dataclasses.replace(self, reason=str(reason))
 
     def resumed(self, checkpoints: NDArray[np.int64], reason: str) -> "Simulation":
         """The simulation that continues stored results, on their steps and in their loop."""
+        if self.outside_reads:
+            warnings.warn(
+                "stored results are reused, though your code reads files or environment variables, which "
+                f"cannot be checked ({', '.join(self.outside_reads)}). If one has changed, run again with "
+                "--overwrite. What a module reads into a global as it is imported is checked",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         simulation = dataclasses.replace(self, checkpoints=checkpoints)
         return simulation.in_gymnasium(NotCompilable(reason)) if reason else simulation
 
@@ -105,15 +123,21 @@ class Simulation:
 
     def program(self) -> "Program":
         """It is compiled or loaded once in each process."""
-        from bandit_env._engine.program import Program
+        if self not in _programs:  # else it need not wait while another is being compiled
+            with _building:
+                if self not in _programs:
+                    _programs[self] = self._built()
+        if isinstance(program := _programs[self], NotCompilable):
+            raise type(program)(*program.args)
+        return program
 
-        if built := _programs.get(self):  # it need not wait while another is being compiled
-            return built
-        with _building:
-            if self not in _programs:
-                arms = self.make_env().unwrapped.compiled_form()
-                _programs[self] = Program(self.make_agent(0), arms, self.checkpoints)
-            return _programs[self]
+    def _built(self) -> "Program | NotCompilable":
+        try:
+            with versions.importing():
+                from bandit_env._engine.program import Program
+            return Program(self.make_agent(0), self.make_env().unwrapped.compiled_form(), self.checkpoints)
+        except NotCompilable as reason:
+            return type(reason)(*reason.args)  # without its traceback, which would keep this simulation alive
 
     @functools.cached_property
     def seconds(self) -> float:
@@ -124,7 +148,8 @@ class Simulation:
         return rough_seconds(self.make_agent(0).compiled_form(), self.make_env().unwrapped, horizon)
 
 
-_programs: "weakref.WeakKeyDictionary[Simulation, Program]" = weakref.WeakKeyDictionary()
+_programs: "weakref.WeakKeyDictionary[Simulation, Program | NotCompilable]" = weakref.WeakKeyDictionary()
+_seeding_tried: "weakref.WeakSet[EnvTable]" = weakref.WeakSet()
 _building = threading.Lock()
 _PACKAGE = os.path.dirname(bandit_env.__file__) + os.sep
 
