@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run board test lint bench
+.PHONY: run board test test-lowest lint bench
 
 # The paper's six experiments, into runs/paper.
 run: $(VENV)/.has-base
@@ -15,6 +15,11 @@ board: $(VENV)/.has-base
 # Tests that need the extras [sb3] or [cluster] are skipped without them, and listed at the end.
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto --dist loadfile $(ARGS)
+
+# The same tests, on the lowest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(MAKE) VENV=.venv-lowest .venv-lowest/.has-lowest
+	.venv-lowest/bin/python -m pytest -n auto --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -31,6 +36,11 @@ $(BIN)/python:
 
 $(VENV)/.has-base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.has-lowest: pyproject.toml | $(BIN)/python
+	$(BIN)/python .ci/lowest.py > $(VENV)/lowest.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $(VENV)/lowest.txt --editable .
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python

@@ -69,7 +69,7 @@ def autoreset_mode(envs: VectorEnv[Any, Any, Any]) -> AutoresetMode:
     return AutoresetMode(getattr(envs.unwrapped, "autoreset_mode", declared))
 
 
-def arms_of(env: Any) -> Discrete[Any] | None:
+def arms_of(env: Any) -> "Discrete[Any] | None":  # Discrete is generic only from Gymnasium 1.2.2
     """The actions of one environment, if they are arms."""
     space = getattr(env, "single_action_space" if isinstance(env, VectorEnv) else "action_space", None)
     return space if isinstance(space, Discrete) else None
