@@ -4,6 +4,7 @@ import math
 import os
 from abc import ABC
 from collections.abc import Mapping, Sequence
+from operator import index
 from typing import Any, ClassVar
 
 import gymnasium
@@ -16,6 +17,7 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
 from bandit_env._formulas.state import NotCompilable, State
+from bandit_env.envs._drawing import sampler
 from bandit_env.envs._protocol import Unstated, Written, adopt_formulas, arms_state, written
 from bandit_env.envs._render import RENDER_MODES, render
 
@@ -141,7 +143,7 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
     def draw(self, arm: int) -> float:
         """A reward of `arm`, drawn with `self.np_random`."""
         self._drawn_under = self._gaps if self.means is self._known else self._follow_means()
-        return self._sample(arm, self.np_random)
+        return sampler(type(self))(self, arm, self._np_random or self.np_random)
 
     def compiled_form(self) -> State:
         """What the engine needs to draw these arms' rewards. Only the engine calls this."""
@@ -195,8 +197,13 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
         return _NOTHING, {}
 
     def step(self, action: Any) -> tuple[np.int64, float, bool, bool, dict[str, Any]]:
-        arm = _checks.arm_number(action, self.n_arms)
-        if self._played + 1 >= self._next_change:
+        try:  # a call of arm_number would take a tenth of the step
+            arm = index(action)
+        except TypeError:
+            arm = -1
+        if not 0 <= arm < self.n_arms:
+            _checks.arm_number(action, self.n_arms)
+        if self._next_change is not _NEVER and self._played + 1 >= self._next_change:
             self._change()
         self._drawn_under = None
         reward = float(self.draw(arm))
@@ -241,11 +248,14 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
         return self._gaps
 
     def _sample(self, arm: int, rng: np.random.Generator) -> float:
+        return sampler(type(self))(self, arm, rng)
+
+    def _argument(self, name: str, arm: int) -> Any:
+        """What `sample` gets for the parameter of this name."""
         sample = self._written_sample
-        if not sample:
-            raise TypeError(f"{type(self).__name__} has no static method sample(mean, rng)")
-        further = sample.arguments(self, arm, self._played + 1) if sample.further else ()
-        return float(sample.formula(self._mean_list[arm], rng, *further))
+        assert sample
+        value = binding.parameter(self, name, sample.further[name])
+        return value[arm] if sample.is_by_arm(value, self.n_arms) else value
 
     def _changes(self) -> bool:
         return written(type(self), "change") is not None
@@ -273,7 +283,7 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
         self._regret = 0.0
 
 
-_NOTHING = np.int64(0)
+_NOTHING, _NEVER = np.int64(0), math.inf
 
 
 class RecordedBandit(BanditEnv):

@@ -20,15 +20,21 @@ from bandit_env.envs._render import render
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
+_ONE = np.ones((), np.int64)  # NumPy would convert a Python 1 at each step
+
 
 class _ForEach:
     """A generator whose every draw gives a number for each environment."""
 
-    def __init__(self, rng: np.random.Generator, size: int) -> None:
-        self._rng, self._size = rng, size
+    def __init__(self, rng: np.random.Generator | None, size: int) -> None:
+        self.rng, self._size = rng, size
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ForEach, (self.rng, self._size)
 
     def __getattr__(self, name: str) -> Any:
-        return functools.partial(getattr(self._rng, name), size=self._size)
+        vars(self)[name] = draw = functools.partial(getattr(self.rng, name), size=self._size)
+        return draw
 
 
 def of_the_bandit(name: str) -> Any:
@@ -82,6 +88,8 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         self._first_cell = np.arange(self.num_envs) * self.n_arms
         self._steps = np.zeros(self.num_envs, np.int64)
         self._regret = np.zeros(self.num_envs)
+        self._for_each = _ForEach(None, self.num_envs)
+        self._all = np.ones(self.num_envs, bool)
         self._ended: Mask | None = None
         self._started = False
 
@@ -129,11 +137,11 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         cells = self._first_cell + arms
         means = self._means.take(cells)
         rewards, gaps = self._sample(arms, means), self._best - means
-        self._steps += 1
+        self._steps += _ONE
         self._regret += gaps
         if self.render_mode:
             self._pulls.flat[cells] += 1
-        pulled = np.ones(n, bool)
+        pulled = self._all.copy()
         if ended is not None:  # these spend the step on their reset: it is no pull
             self._restart(ended)
             rewards[ended] = gaps[ended] = 0.0
@@ -141,7 +149,7 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
 
         truncated = self._steps >= self._limit
         info = {"gap": gaps, "_gap": pulled, "regret": self._regret.copy(), "_regret": pulled.copy()}
-        self._ended = truncated.copy() if truncated.any() else None
+        self._ended = truncated.copy() if np.count_nonzero(truncated) else None  # faster than any()
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = _with_final(info, self._ended)
             self._restart(self._ended)
@@ -158,8 +166,10 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         """The environment's own formula, on arrays."""
         sample = self._bandit._written_sample
         assert sample
-        rng = _ForEach(self.np_random, self.num_envs)
-        return np.asarray(sample.formula(means, rng, *sample.arguments(self._bandit, arms, None)), float)
+        if self._for_each.rng is not (rng := self.np_random):
+            self._for_each = _ForEach(rng, self.num_envs)
+        further = sample.arguments(self._bandit, arms, None) if sample.further else ()
+        return np.asarray(sample.formula(means, self._for_each, *further), float)
 
     def _change(self) -> None:
         if self._bandit._change_rows(self._means, self._steps + 1, self.np_random):
