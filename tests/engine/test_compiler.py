@@ -47,6 +47,13 @@ def test_the_cache_is_used_until_the_code_a_library_or_the_cache_itself_changes(
     assert output() == "9.0 True"
 
 
+def test_a_recursive_formula_also_runs_in_a_second_process():
+    Path("formula.py").write_text(
+        "def fib(n): return n if n < 2 else fib(n - 1) + fib(n - 2)\ndef outer(x): return fib(5 * x)\n"
+    )
+    assert [output().split()[0] for _ in range(2)] == ["55.0"] * 2
+
+
 def test_it_runs_where_no_cache_can_be_written():
     write(3)
     Path("cache").write_text("a file, where the folder should be")

@@ -74,8 +74,9 @@ def machine() -> str:
 
 
 def serialized(result: Any) -> bytes | None:
-    """None if the code holds an address, such as that of a large array."""
-    return None if result.library.has_dynamic_globals else bytes(dumps(result._reduce()))
+    """None if the code holds the address of a large array, or is recursive, when loading it would abort."""
+    content = b"" if result.library.has_dynamic_globals else bytes(dumps(result._reduce()))
+    return content if content and b".numba.unresolved$" not in content else None
 
 
 def restored(content: bytes) -> Any:
