@@ -6,7 +6,7 @@ from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.posterior import PosteriorAgent
 from bandit_env._policy.rule import RuleAgent
 from bandit_env.agents._afhg import AFHG
-from bandit_env.agents._batched import BaSE
+from bandit_env.agents._batched_elimination import BaSE
 from bandit_env.agents._bayes_optimal import BayesOptimal
 from bandit_env.agents._divergence import IMED, DMEDPlus
 from bandit_env.agents._elimination import UCBR, ExploreThenCommit

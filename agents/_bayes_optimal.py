@@ -1,17 +1,16 @@
 """The best policy there is for two Bernoulli arms with uniform priors."""
 
+import dataclasses
 import math
-from typing import Any
 
-import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
 
 from bandit_env._exact.bayes import BAYES, bayes_lookup, bayes_table
 from bandit_env._exact.cache import Table
 from bandit_env._formulas.choosing import one_of
 from bandit_env._formulas.state import State
-from bandit_env._policy.bulk import Mask, checked_history
+from bandit_env._policy.abilities import Abilities
+from bandit_env._policy.bulk import Binary, Mask
 from bandit_env._policy.families import UNIT_RANGE
 from bandit_env._policy.rule import known_horizon
 from bandit_env._policy.tabulated import Tabulated
@@ -45,7 +44,7 @@ class BayesOptimal(Tabulated):
     1
     """
 
-    reward_range = UNIT_RANGE
+    reward_range = Binary(UNIT_RANGE)
     state_as_lists = True
     _reach = BAYES
 
@@ -69,25 +68,9 @@ class BayesOptimal(Tabulated):
         if reward % 1:
             raise OutOfReach(_ONLY_BINARY)
 
-    def update_many(self, arms: ArrayLike, rewards: ArrayLike) -> None:
-        if np.any(checked_history(self, arms, rewards)[1] % 1):
-            raise OutOfReach(_ONLY_BINARY)
-        super().update_many(arms, rewards)
-
-    def _check_reward(self, reward: float) -> None:
-        """For a wrapper that holds rewards back."""
-        self.learn(self._state, 0, reward, 1)
-
-    def _add(self, pulls: NDArray[Any], totals: NDArray[Any]) -> None:
-        if np.any(totals % 1):
-            raise OutOfReach(
-                "BayesOptimal needs whole successes, but the totals are fractions, or a restart has split "
-                "them. Give update_many the rewards in order, each 0 or 1. Use Gittins for fractions"
-            )
-        super()._add(pulls, totals)
-
-    def _why_not_forget(self, discounted: bool) -> str:
-        return "its plan counts on keeping every reward. Use Gittins or Thompson"
+    def _abilities(self) -> Abilities:
+        reason = "its plan counts on keeping every reward. Use Gittins or Thompson"
+        return dataclasses.replace(super()._abilities(), cannot_forget=reason)
 
     def _table_for(self, horizon: int) -> Table:
         return bayes_table(horizon)

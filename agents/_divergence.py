@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from bandit_env._formulas.choosing import best_of, padded, share_among_best
 from bandit_env._formulas.state import State
+from bandit_env._policy import families
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.families import FamilyAgent
+from bandit_env._policy.rule import RuleAgent
 
 Divergence = Callable[..., float]
 
@@ -22,11 +23,6 @@ def _best_mean(s: State) -> float:
         if s.pulls[arm] and s.mask[arm]:
             best = max(best, s.totals[arm] / s.pulls[arm])
     return best
-
-
-def _workspace(n_arms: int) -> dict[str, Any]:
-    # `logs` holds the logarithm of each entry of `logged`, and `rival` is the arm that last set a floor.
-    return {"logs": np.zeros(n_arms), "logged": np.ones(n_arms), "rival": 0}
 
 
 def _log_pulls(s: State, arm: int) -> float:
@@ -79,7 +75,17 @@ def _list_due(s: State, t: float, kl: Divergence) -> bool:
     return True
 
 
-class IMED(FamilyAgent):
+class _Divergences(RuleAgent):
+    reward_range = families.UNIT_RANGE
+    family, sigma = "bernoulli", None
+    _kl, _upper, _variance = families.kl, families.upper, families.variance
+
+    def scratch(self) -> dict[str, Any]:
+        # `logs` holds the logarithm of each entry of `logged`, and `rival` is the arm that last set a floor.
+        return {"logs": np.zeros(self.n_arms), "logged": np.ones(self.n_arms), "rival": 0}
+
+
+class IMED(_Divergences):
     """IMED: anytime, and asymptotically optimal on rewards of its `family`.
 
     It pulls the arm with the least N kl(mean, best mean) + ln N. The source uses the divergence of the
@@ -95,15 +101,12 @@ class IMED(FamilyAgent):
         self, n_arms: int, *, family: str = "bernoulli", sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self._set_family(family, sigma)
+        families.assume(self, family, sigma)
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator, mask: Mask, _variance: float, _kl: Divergence) -> int:
         _score(state, _variance, _kl)
         return best_of(state.chances, rng)
-
-    def _workspace(self) -> dict[str, Any]:
-        return _workspace(self.n_arms)
 
     @staticmethod
     def distribution(state: State, t: float, mask: Mask, _variance: float, _kl: Divergence) -> None:
@@ -118,11 +121,12 @@ class IMED(FamilyAgent):
 
     def indices(self) -> NDArray[np.float64]:
         """Minus the source's index of each arm, so that the highest is pulled, as for other agents."""
-        _score(self._state, self._variance, self._kl)
-        return np.array(self._state.chances)
+        with self._atomic:
+            _score(self._state, self._variance, self._kl)
+            return np.array(self._state.chances)
 
 
-class DMEDPlus(FamilyAgent):
+class DMEDPlus(_Divergences):
     """DMED+: anytime, for rewards in [0, 1], and asymptotically optimal on 0/1 rewards.
 
     Each round pulls, in random order, every arm with N kl(mean, best mean) <= ln(t / N). The source tests
@@ -137,9 +141,6 @@ class DMEDPlus(FamilyAgent):
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms, seed=seed)
-
-    def _workspace(self) -> dict[str, Any]:
-        return _workspace(self.n_arms)
 
     def initial_state(self) -> dict[str, Any]:
         return {"due": np.zeros(self.n_arms), "n_due": 0.0}  # 1 for each arm that this round has yet to pull

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env import _checks
+from bandit_env._formulas.binding import overridden
 from bandit_env._formulas.choosing import best_of, log_plus, share_among_best
 from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import State
@@ -56,19 +57,18 @@ def _hold(state: State, arm: int, t: float, window: float) -> tuple[float, float
     return -math.inf if state.committed else math.inf, window
 
 
-def _score_substitutes(s: State) -> None:
+def _score_substitutes(s: State, mask: Mask) -> None:
     for arm in range(len(s.pulls)):
         mean = s.totals[arm] / s.pulls[arm] if s.pulls[arm] else math.inf
-        s.scores[arm] = mean if s.mask[arm] else -math.inf
+        s.scores[arm] = mean if mask[arm] else -math.inf
 
 
-def _choose_masked(state: State, t: float, rng: Generator) -> int:
+def _or_substitute(s: State, arm: int, rng: Generator) -> int:
     """It keeps to its plan. While the arm that it wants is unavailable, it plays the best mean that is."""
-    arm: int = state.choose(state, t, rng)
-    if state.mask[arm]:
+    if s.mask[arm]:
         return arm
-    _score_substitutes(state)
-    return best_of(state.scores, rng)
+    _score_substitutes(s, s.mask)
+    return best_of(s.scores, rng)
 
 
 def _play_on(s: State, game: Game, arm: int, goal: float, rng: Generator) -> None:
@@ -102,13 +102,14 @@ class _Eliminating(RuleAgent):
         return {"dropped": np.zeros(self.n_arms), "round": 0.0, "committed": 0.0}
 
     def _chances(self, mask: Mask) -> Floats:
+        if overridden(self, ["choose"]):
+            return super()._chances(mask)
         twin = copy.deepcopy(self)  # choosing may end a round
         state, settled = twin._state, bool(self._state.committed)
         arm = state.choose(state, state.seen + 1, twin.rng)
         left = 1 - np.array(state.dropped) if state.committed else np.array(state.scores)
         wanted = np.arange(self.n_arms) == arm if settled else left == left.max()
-        with twin._masking(mask):
-            _score_substitutes(state)
+        _score_substitutes(state, mask)
         share_among_best(state.scores)
         return np.asarray((wanted * mask + (wanted & ~mask).sum() * np.array(state.scores)) / wanted.sum())
 
@@ -128,7 +129,6 @@ class UCBR(_Eliminating):
     refuses_history = "it eliminates arms in rounds whose lengths are set by its own horizon"
     state_as_lists = True
     hold = staticmethod(_hold)
-    choose_masked = staticmethod(_choose_masked)
 
     def __init__(self, n_arms: int, horizon: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
@@ -138,13 +138,13 @@ class UCBR(_Eliminating):
         while not state.committed:
             level, needed = _round_of(state)
             if _fewest_pulls(state) < needed:
-                return best_of(state.scores, rng)
+                return _or_substitute(state, best_of(state.scores, rng), rng)
             if level < 1:
                 _commit(state, rng)
             else:
                 _drop_below(state, _best_mean(state, -1) - 2 * math.sqrt(level / (2 * needed)))
                 state.round += 1
-        return int(state.committed) - 1
+        return _or_substitute(state, int(state.committed) - 1, rng)
 
     @staticmethod
     def leap(state: State, game: Game, rng: Generator) -> None:
@@ -168,7 +168,6 @@ class ExploreThenCommit(_Eliminating):
     refuses_history = "it explores once and commits, and earlier commitment would unbalance its test"
     state_as_lists = True
     hold = staticmethod(_hold)
-    choose_masked = staticmethod(_choose_masked)
 
     def __init__(self, n_arms: int, horizon: int, *, sigma: float = 1.0, seed: int | None = None) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
@@ -186,9 +185,8 @@ class ExploreThenCommit(_Eliminating):
                 threshold = 2 * sigma * math.sqrt(log_plus(state.horizon / (len(state.pulls) * n)) / n)
                 if best - _best_mean(state, first) >= threshold:
                     _commit(state, rng)
-        if state.committed:
-            return int(state.committed) - 1
-        return best_of(state.scores, rng)
+        arm = int(state.committed) - 1 if state.committed else best_of(state.scores, rng)
+        return _or_substitute(state, arm, rng)
 
     @staticmethod
     def leap(state: State, game: Game, rng: Generator) -> None:

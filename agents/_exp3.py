@@ -41,7 +41,7 @@ def _share_by_gaps(s: State, most: float, level: float, scale: float) -> None:
 
 
 class _ExponentialWeights(ImportanceAgent):
-    def _workspace(self) -> dict[str, Any]:
+    def scratch(self) -> dict[str, Any]:
         return {"exponents": np.zeros(self.n_arms), "weights": np.ones(self.n_arms)}
 
 

@@ -1,7 +1,7 @@
 """The finite-horizon Gittins index, computed and not approximated."""
 
+import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -11,8 +11,9 @@ from bandit_env._accelerators import ranking
 from bandit_env._exact.bernoulli import BERNOULLI, bernoulli_lookup, bernoulli_table, solved_index
 from bandit_env._exact.cache import Table
 from bandit_env._exact.gaussian import GAUSSIAN, gaussian_lookup, gaussian_table
-from bandit_env._formulas.choosing import best_of
+from bandit_env._formulas.choosing import best_of, share_among_best
 from bandit_env._formulas.state import State
+from bandit_env._policy.abilities import Abilities
 from bandit_env._policy.families import scale_and_range
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.rule import known_horizon
@@ -29,6 +30,11 @@ def _gaussian_index(total: float, pulls: float, steps_left: float, sigma: float,
     if pulls == 0:
         return math.inf
     return total / pulls + sigma * gaussian_lookup(table, pulls, steps_left)
+
+
+def _score(s: State, t: float) -> None:
+    for arm in range(len(s.pulls)):
+        s.chances[arm] = s.index(s, s.totals[arm], s.pulls[arm], t) if s.mask[arm] else -math.inf
 
 
 class Gittins(Tabulated, IndexAgent):
@@ -74,27 +80,33 @@ class Gittins(Tabulated, IndexAgent):
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator) -> int:
-        return ranking.choose(state, t, rng) if state.ranked else _best_available(state, t, rng)
+        if state._ranked and not state._masked:
+            return ranking.choose(state, t, rng)
+        _score(state, t)
+        return best_of(state.chances, rng)
 
     @staticmethod
-    def choose_masked(state: State, t: float, rng: Generator) -> int:
-        return _best_available(state, t, rng)
+    def distribution(state: State, t: float) -> None:
+        _score(state, t)
+        share_among_best(state.chances)
 
     revise = staticmethod(ranking.revise)
     hold = staticmethod(ranking.hold)
 
     def indices(self) -> NDArray[np.float64]:
-        s = self._state
-        return np.array([s.index(s, *each, s.seen + 1) for each in zip(s.totals, s.pulls, strict=True)])
+        with self._atomic:
+            s = self._current()
+            return np.array([s.index(s, *each, s.seen + 1) for each in zip(s.totals, s.pulls, strict=True)])
 
-    def _workspace(self) -> dict[str, Any]:
+    def _drift(self) -> str | None:
         # The Bernoulli table is not monotone to the last digit, and its horizons are too short to leap.
-        return super()._workspace() | ({"ranked": False} if self.sigma is None else {})
+        return None if self.sigma is None else super()._drift()
 
-    def _why_not_forget(self, discounted: bool) -> str | None:
-        if discounted and self.sigma is not None:
-            return "its Gaussian index needs one pull, and a discount leaves less. Use a window, or AFHG"
-        return None
+    def _abilities(self) -> Abilities:
+        reason = "its Gaussian index needs one pull, and a discount leaves less. Use a window, or AFHG"
+        return dataclasses.replace(
+            super()._abilities(), cannot_discount=None if self.sigma is None else reason
+        )
 
     @property
     def _reach(self) -> Reach:
@@ -102,9 +114,3 @@ class Gittins(Tabulated, IndexAgent):
 
     def _table_for(self, horizon: int) -> Table:
         return bernoulli_table(horizon) if self.sigma is None else gaussian_table()
-
-
-def _best_available(s: State, t: float, rng: Generator) -> int:
-    for arm in range(len(s.pulls)):
-        s.found[arm] = s.index(s, s.totals[arm], s.pulls[arm], t) if s.mask[arm] else -math.inf
-    return best_of(s.found, rng)

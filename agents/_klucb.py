@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from bandit_env._formulas.choosing import log_plus
+from bandit_env._policy import families
 from bandit_env._policy.divergences import bernoulli
-from bandit_env._policy.families import FamilyAgent
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.rule import known_horizon
 
@@ -26,7 +26,7 @@ def _radius_plus_plus(pulls: float, horizon: float, n_arms: float) -> float:
     return augmented_log(horizon / (n_arms * pulls)) / pulls
 
 
-class KLUCB(IndexAgent, FamilyAgent):
+class KLUCB(IndexAgent):
     """kl-UCB: anytime, and asymptotically optimal on rewards of its `family`.
 
     The index is the largest q with kl(mean, q) <= ln(n) / N, after n rewards in all and N from the arm.
@@ -45,12 +45,15 @@ class KLUCB(IndexAgent, FamilyAgent):
     """
 
     drift = "rises"
+    family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
+    # `_upper(mean, radius)` is the largest q with kl(mean, q) <= radius, and `_variance` is sigma^2 or 1.
+    _upper, _margin, _variance = families.upper, families.margin, families.variance
 
     def __init__(
         self, n_arms: int, *, family: str = "bernoulli", sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self._set_family(family, sigma)
+        families.assume(self, family, sigma)
 
     @staticmethod
     def index(
@@ -76,7 +79,7 @@ class KLUCB(IndexAgent, FamilyAgent):
         return _margin(total / pulls, _variance * _radius(pulls, t), bar)
 
 
-class KLUCBPlusPlus(IndexAgent, FamilyAgent):
+class KLUCBPlusPlus(IndexAgent):
     """kl-UCB++: both minimax and asymptotically optimal on rewards of its `family`, for a known horizon.
 
     The index is the largest q with kl(mean, q) <= log+(y (1 + (log+ y)^2)) / N, where y = T / (K N).
@@ -89,6 +92,8 @@ class KLUCBPlusPlus(IndexAgent, FamilyAgent):
     """
 
     drift = "still"
+    family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
+    _upper, _margin, _variance = families.upper, families.margin, families.variance
 
     def __init__(
         self,
@@ -100,7 +105,7 @@ class KLUCBPlusPlus(IndexAgent, FamilyAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
-        self._set_family(family, sigma)
+        families.assume(self, family, sigma)
 
     @staticmethod
     def index(

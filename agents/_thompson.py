@@ -6,14 +6,14 @@ from numpy.random import Generator
 
 from bandit_env._formulas.choosing import best_of
 from bandit_env._formulas.state import State
+from bandit_env._policy import families
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.families import FamilyAgent
 from bandit_env._policy.posterior import PosteriorAgent
 from bandit_env.agents import _posteriors
 from bandit_env.agents._posteriors import draw_of_mean
 
 
-class Thompson(FamilyAgent, PosteriorAgent):
+class Thompson(PosteriorAgent):
     """Thompson sampling: anytime; pull the arm whose posterior gives the highest draw.
 
     After N rewards with the sum X, the posterior of an arm's mean depends on `family`:
@@ -30,13 +30,15 @@ class Thompson(FamilyAgent, PosteriorAgent):
     problem".
     """
 
+    family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
     state_as_lists = True
+    _family_number, _variance = families.number, families.variance  # `family` and `sigma`, for the formulas
 
     def __init__(
         self, n_arms: int, *, family: str = "bernoulli", sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self._set_family(family, sigma)
+        families.assume(self, family, sigma)
 
     posterior_draw = staticmethod(_posteriors.draw)
     posterior_peak = staticmethod(_posteriors.peak)

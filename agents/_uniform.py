@@ -11,6 +11,12 @@ from bandit_env._policy.bulk import Mask
 from bandit_env._policy.rule import RuleAgent
 
 
+def _spread(s: State) -> None:
+    for arm in range(len(s.mask)):
+        s.chances[arm] = 1.0 * s.mask[arm]
+    share_among_best(s.chances)
+
+
 class Uniform(RuleAgent):
     """Uniform play, or an A/B test that never ends: anytime; each arm is as likely as any other.
 
@@ -24,18 +30,14 @@ class Uniform(RuleAgent):
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator) -> int:
-        return one_of(len(state.pulls), rng)
-
-    @staticmethod
-    def choose_masked(state: State, t: float, rng: Generator) -> int:
-        state.distribution(state, t)
+        if not state._masked:
+            return one_of(len(state.pulls), rng)
+        _spread(state)
         return best_of(state.chances, rng)
 
     @staticmethod
     def distribution(state: State, t: float, mask: Mask) -> None:
-        for arm in range(len(mask)):
-            state.chances[arm] = 1.0 * mask[arm]
-        share_among_best(state.chances)
+        _spread(state)
 
     @staticmethod
     def leap(state: State, game: Game, rng: Generator) -> None:

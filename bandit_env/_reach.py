@@ -1,6 +1,6 @@
 """Refusing what is valid in itself, but more than a policy or a computation can do."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
@@ -25,15 +25,3 @@ class Reach(NamedTuple):
                 name,
             )
         return steps
-
-
-def check_restart(policy: Any, step: int, horizon: int) -> None:
-    """Refuse a restart after `step` that needs more than the policy's `longest_horizon`, if it has one."""
-    if (longest := getattr(policy, "longest_horizon", None)) is not None and horizon > longest:
-        reach = getattr(policy, "_reach", None)
-        raise OutOfReach(
-            f"to go on after step {step:,}, the schedule needs a horizon of {_checks.shown(horizon)}, above "
-            f"the limit of {longest:,} for this {type(policy).__name__}. Use a schedule that stays within it"
-            + (f". Or use {reach.instead}" if isinstance(reach, Reach) else ""),
-            "schedule",
-        )

@@ -20,14 +20,17 @@ import numpy as np
 from bandit_env import _checks, _limits, agents, wrappers
 from bandit_env._checks import InputError
 from bandit_env._files import atomic, text
+from bandit_env._formulas.binding import is_built_in
+from bandit_env._formulas.state import same
 from bandit_env._policy.agent import seed_sequence
+from bandit_env._policy.tuning import Tunable
 from bandit_env._version import __version__
 from bandit_env.agents import Agent
 from bandit_env.wrappers._schedules import KINDS
 
 A = TypeVar("A", bound=Agent)
 
-FORMAT, FORMAT_VERSION = "bandit-env agent", 2
+FORMAT, FORMAT_VERSION = "bandit-env agent", 3
 
 _BUILT_IN: dict[str, Callable[..., Any]] = {
     name: each
@@ -35,6 +38,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     for name in module.__all__
     if isinstance(each := getattr(module, name), type)
 }
+_ADDED = {"_told"}  # attributes that files before version 3 lack. The constructor gives them
 _COLLECTIONS = {each.__name__: each for each in (tuple, set, frozenset)}
 _MAPPINGS = {each.__name__: each for each in (dict, collections.Counter, collections.OrderedDict)}
 _DEFAULTS = {each.__name__: each for each in (int, float, list, dict, set)}
@@ -126,6 +130,21 @@ def _from_version_1(agent: agents.RuleAgent, state: dict[str, Any]) -> dict[str,
     return {key: blank[key] for key in ("family", "sigma", "reward_range") if key in blank} | state
 
 
+def _from_version_2(agent: Tunable, state: dict[str, Any]) -> dict[str, Any]:
+    """A wrapper held copies of what its agent assumes, and what later versions have added was missing."""
+    if isinstance(agent, wrappers.AgentWrapper) and "_factory" in vars(agent):
+        copied = {"reward_range", "rng", "_family", "_variance"} - vars(agent).keys()
+        state = {name: value for name, value in state.items() if name not in copied}
+    if isinstance(agent, agents.BaSE):
+        state = state | {"declared": {"chosen": float(sum(state["pulls"]))} | state["declared"]}
+    if isinstance(agent, agents.RuleAgent) and is_built_in(type(agent)):  # the first release's assignments
+        arguments = state.keys() & vars(agent).keys() & _checks.parameters(type(agent)).keys()
+        agent._note(
+            {name: state[name] for name in arguments if not same(state[name], vars(agent)[name])}, True
+        )
+    return state | {name: vars(agent)[name] for name in _ADDED & vars(agent).keys() - state.keys()}
+
+
 class _Decoder:
     def __init__(self, classes: Iterable[Callable[..., Any]], version: int) -> None:
         self.version = version
@@ -188,6 +207,8 @@ class _Decoder:
         agent: Agent = factory(**arguments | seed)
         if self.version == 1 and isinstance(agent, agents.RuleAgent):
             state = _from_version_1(agent, state)
+        if self.version < 3 and isinstance(agent, Tunable):
+            state = _from_version_2(agent, state)
         if name in _BUILT_IN:
             for key, blank in agent.get_state().items():
                 alike = isinstance(state[key], Agent if isinstance(blank, Agent) else type(blank))

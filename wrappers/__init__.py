@@ -1,13 +1,16 @@
-"""Doubling tricks, which let a policy that needs its horizon run without one, and their schedules."""
+"""Agent wrappers: doubling tricks and their schedules, forgetting, late feedback, and their base."""
 
+from bandit_env.wrappers._base import AgentWrapper
 from bandit_env.wrappers._change_detection import RestartOnChange
+from bandit_env.wrappers._discount import Discounted
 from bandit_env.wrappers._doubling import DoublingTrick, Restart
-from bandit_env.wrappers._forgetting import Discounted, SlidingWindow
 from bandit_env.wrappers._late import LateFeedback
 from bandit_env.wrappers._no_restart import NoRestartDoublingTrick
 from bandit_env.wrappers._schedules import Arithmetic, Custom, Exponential, Geometric, Schedule
+from bandit_env.wrappers._window import SlidingWindow
 
 __all__ = [
+    "AgentWrapper",
     "Arithmetic",
     "Custom",
     "Discounted",

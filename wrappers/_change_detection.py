@@ -14,11 +14,13 @@ from numpy.random import Generator
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._formulas.choosing import in_step
 from bandit_env._formulas.state import State
-from bandit_env._policy.agent import Agent
+from bandit_env._policy.agent import Agent, abilities_of
 from bandit_env._policy.bulk import checked_mask
 from bandit_env._policy.families import FAMILIES, UNIT_RANGE, checked_family
-from bandit_env.wrappers._forgetting import Forgetting, ask, ask_masked, keep_deadline, remember
+from bandit_env._policy.tuning import Derived
+from bandit_env.wrappers._forgetting import Forgetting, ask, keep_deadline, remember
 
 _CORNERS = 128  # on each side of a hull; if a smooth trend ever makes more, every other one is dropped
 
@@ -53,12 +55,17 @@ def _evidence(s: State, arm: int, kl: Callable[..., float]) -> float:
     return most
 
 
-def _forced_arm(s: State, share: float, grows: bool) -> int:
-    """The arm that the next choice is forced to, or -1."""
+def _period(s: State, share: float, grows: bool) -> float:
+    """In each period of so many choices, the first K are forced."""
     n_arms = len(s.pulls)
     share *= math.sqrt(s.detections + 1) if grows else 1.0
-    place = s.chosen % max(n_arms + 1.0, n_arms / share // 1) if share > 0 else math.inf
-    return int(place) if place < n_arms else -1
+    return max(n_arms + 1.0, n_arms / share // 1) if share > 0 else math.inf
+
+
+def _forced_arm(s: State, share: float, grows: bool) -> int:
+    """The arm that the next choice is forced to, or -1."""
+    place = s.chosen % _period(s, share, grows) if share > 0 else math.inf
+    return int(place) if place < len(s.pulls) else -1
 
 
 class RestartOnChange(Forgetting):
@@ -119,17 +126,14 @@ class RestartOnChange(Forgetting):
             if value > 1:
                 raise InputError(f"{name} must be at most 1, not {value:g}", name)
 
-        if family is None and sigma is None and self.reward_range != UNIT_RANGE:
-            family, sigma = (getattr(self._agent, name, None) for name in ("family", "sigma"))
-        self._family, scale = checked_family(family or "bernoulli", sigma)
-        self._variance = (scale or 1.0) ** 2
-        (low, high), (least, most) = self.reward_range, FAMILIES[self._family].reward_range
-        self.reward_range = max(low, least), min(high, most)
+        self._told = family, sigma
+        self._assumed()
 
     @property
     def detections(self) -> int:
         """How many changes it has found."""
-        return int(self._state.detections)
+        with self._atomic:
+            return int(self._state.detections)
 
     def initial_state(self) -> dict[str, Any]:
         hulls = {name: np.zeros((2 * self.n_arms, _CORNERS)) for name in ("corner_counts", "corner_sums")}
@@ -139,13 +143,7 @@ class RestartOnChange(Forgetting):
     def choose(state: State, t: float, rng: Generator, forced: float = 0, _grows: bool = False) -> int:
         arm = _forced_arm(state, forced, _grows)
         state.chosen += 1  # and not t, which stands still while rewards are late
-        return arm if arm >= 0 else ask(state, rng)
-
-    @staticmethod
-    def choose_masked(state: State, t: float, rng: Generator, forced: float = 0, _grows: bool = False) -> int:
-        arm = _forced_arm(state, forced, _grows)
-        state.chosen += 1
-        return arm if arm >= 0 and state.mask[arm] else ask_masked(state, rng)
+        return arm if arm >= 0 and state.mask[arm] else ask(state, rng)
 
     @staticmethod
     def learn(
@@ -180,23 +178,45 @@ class RestartOnChange(Forgetting):
         if inner.revises:
             inner.revise(inner, -1, 1.0)
 
+    def act(self, observation: Any = None, mask: Any = None) -> int:
+        """As `choose`, but it asks the inner agent's own `act`."""
+        with self._atomic:
+            state, available = self._current(), mask is None or checked_mask(mask, self.n_arms)
+            arm = _forced_arm(state, self.forced, self._grows)
+            if arm < 0 or not (available is True or available[arm]):
+                arm = super().act(observation, mask)
+            state.chosen += 1
+            return arm
+
     def probabilities(self, mask: Any = None) -> Any:
-        arm = _forced_arm(self._state, self.forced, self._grows)
-        if arm >= 0 and (mask is None or checked_mask(mask, self.n_arms)[arm]):
-            return (np.arange(self.n_arms) == arm) * 1.0
-        return super().probabilities(mask)
+        with self._atomic:
+            state, chances = self._current(), super().probabilities(mask)
+            if in_step(state):
+                forced = (np.arange(self.n_arms) == _forced_arm(state, self.forced, self._grows)) * 1.0
+            else:
+                forced = np.full(self.n_arms, 1 / _period(state, self.forced, self._grows))
+            forced *= True if mask is None else checked_mask(mask, self.n_arms)
+            return forced + (1 - forced.sum()) * chances
 
-    def _act_among(self, mask: Any) -> int:
-        if self._state.masks:
-            return super()._act_among(mask)
-        arm = _forced_arm(self._state, self.forced, self._grows)
-        self._state.chosen += 1
-        return arm if arm >= 0 and mask[arm] else super()._act_among(mask)
+    def _assumed(self) -> tuple[str, float]:
+        """The test's family and variance. Unless it was told them, they follow the policy's."""
+        (family, sigma), inner = self._told, abilities_of(self._agent)
+        if family is None and sigma is None and self._agent.reward_range != UNIT_RANGE:
+            family, sigma = inner.family, inner.sigma
+        family, sigma = checked_family(family or "bernoulli", sigma)
+        return family, (sigma or 1.0) ** 2
 
-    @property
-    def _is_global(self) -> bool:
-        return self.scope == "global"
+    def scratch(self) -> dict[str, Any]:
+        (low, high), (least, most) = self._agent.reward_range, FAMILIES[self._assumed()[0]].reward_range
+        return {"low": float(max(low, least)), "high": float(min(high, most))}
 
-    @property
-    def _kl(self) -> Callable[..., float]:
-        return FAMILIES[self._family].divergence.kl  # type: ignore[no-any-return]
+    def _range(self) -> tuple[float, float]:
+        """The rewards that both the policy and the test can take."""
+        with self._atomic:
+            state = self._current()
+            return state.low, state.high
+
+    reward_range = Derived(_range, Agent.reward_range)
+    _is_global = property(lambda self: self.scope == "global")
+    _kl = property(lambda self: FAMILIES[self._assumed()[0]].divergence.kl)
+    _variance = property(lambda self: self._assumed()[1])

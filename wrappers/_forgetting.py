@@ -1,68 +1,70 @@
-"""Wrappers that let a policy forget old rewards, for arms that change."""
+"""What the wrappers share that let a policy forget old rewards, for arms that change."""
 
 import copy
+import dataclasses
 import functools
-import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
 from numpy.random import Generator
 
-from bandit_env import _checks, _limits
+from bandit_env import _checks
 from bandit_env._checks import InputError
-from bandit_env._formulas.binding import is_class
-from bandit_env._formulas.state import NotCompilable, State
-from bandit_env._policy.agent import Agent, create
-from bandit_env._policy.bulk import Mask
+from bandit_env._formulas.binding import is_built_in, is_class
+from bandit_env._formulas.state import State
+from bandit_env._policy.abilities import Abilities
+from bandit_env._policy.agent import Agent, abilities_of, checked_reward, update_each
+from bandit_env._policy.bulk import Floats, Ints
 from bandit_env._policy.plan import Plan
-from bandit_env._policy.protocol import observe
+from bandit_env._policy.protocol import lift_mask, observe, set_mask
 from bandit_env._policy.rule import RuleAgent, formula_horizon
+from bandit_env._policy.stateful import knowledge_of
 from bandit_env._reach import OutOfReach
+from bandit_env.wrappers._base import AgentWrapper
 
 AUTO = "auto"
 
 
 def ask(s: State, rng: Generator) -> int:
     """The arm that the inner policy chooses, on the rewards that it remembers."""
+    if s._masked:
+        set_mask(s.inner, s.mask)
     arm: int = s.inner.choose(s.inner, s.inner.seen + 1, rng)
-    return arm
-
-
-def pass_mask(s: State) -> None:
-    for arm in range(len(s.mask)):
-        s.inner.mask[arm] = s.mask[arm]
-
-
-def lift_mask(s: State) -> None:
-    for arm in range(len(s.mask)):
-        s.inner.mask[arm] = True
-
-
-def ask_masked(s: State, rng: Generator) -> int:
-    pass_mask(s)
-    arm: int = s.inner.choose_masked(s.inner, s.inner.seen + 1, rng)
-    lift_mask(s)
+    if s._masked:
+        lift_mask(s.inner)
     return arm
 
 
 def remember(s: State, arm: int, reward: float, t: float) -> None:
-    """Give the inner policy the reward of step t. One that counts down keeps its true steps left."""
+    """Give the inner policy the reward of step t."""
     observe(s.inner, arm, 1.0, reward)
     keep_deadline(s, t)
 
 
 def keep_deadline(s: State, t: float) -> None:
+    """The inner clock counts only the rewards kept. A policy that counts down keeps its true steps left."""
     if s.inner_counts_down:
         s.inner.horizon = s.inner_horizon - (t - s.inner.seen)
+        if s.deadline_outdates:
+            s.inner.revise(s.inner, -1, 1.0)
 
 
-class Forgetting(RuleAgent):
-    """A policy around another, whose totals it edits. `unwrapped` shows what it remembers."""
+class Forgetting(AgentWrapper, RuleAgent):
+    """A wrapper that is itself a policy, whose `learn` edits the totals of the policy inside.
+
+    `pulls` and `means` are those of all rewards, and `unwrapped` shows what is remembered.
+    """
 
     refuses_history = "it forgets rewards by their age, so it needs them one by one and in order"
-    _ASSIGNABLE: tuple[str, ...] = ()
+    horizon: int | None = None
     state_as_lists = True
+    _ASSIGNABLE: ClassVar[tuple[str, ...]] = ()
+    _agent: RuleAgent
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if is_built_in(cls.act) and not is_built_in(cls.choose):
+            cls.act = Forgetting._act_by_own_formula  # type: ignore[method-assign, assignment]
 
     def __init__(
         self, agent: Agent | Callable[..., Agent], n_arms: int | None, horizon: int | None, seed: int | None
@@ -81,236 +83,101 @@ class Forgetting(RuleAgent):
             n_arms, horizon = agent.n_arms, horizon or agent.horizon
             seed = int(copy.deepcopy(agent.rng).integers(2**63)) if seed is None else seed
             agent = functools.partial(
-                type(agent), **{k: v for k, v in agent._arguments().items() if k != "n_arms"}
+                type(agent), **{k: v for k, v in agent._pattern().items() if k != "n_arms"}
             )
         if not callable(agent):
             raise InputError(f"pass an agent or its class, not {_checks.shown(agent)}", "agent")
         if n_arms is None:
             raise InputError("with an agent's class, give n_arms too", "n_arms")
-        super().__init__(n_arms, horizon, seed=seed)
+        RuleAgent.__init__(self, n_arms, horizon, seed=seed)
         told = {} if "horizon" in getattr(agent, "keywords", ()) else {"horizon": horizon}
-        inner = create(agent, {}, n_arms=n_arms, seed=int(self.rng.integers(2**63)), **told)
-        if not isinstance(inner, RuleAgent) or inner._why_more_than_totals():
-            reason = inner._why_more_than_totals() if isinstance(inner, RuleAgent) else "it is no RuleAgent"
-            wraps = getattr(inner, "unwrapped", inner) is not inner and not isinstance(inner, Forgetting)
-            hint = f". Put the {type(inner).__name__} outside" * wraps
-            raise InputError(
-                f"{type(self).__name__} needs a policy that uses only each arm's totals, and "
-                f"{type(inner).__name__} does not: {reason}{hint}",
-                "agent",
-            )
-        if reason := inner._why_not_forget(isinstance(self, Discounted)):
-            raise OutOfReach(f"{type(self).__name__} cannot take {type(inner).__name__}: {reason}", "agent")
-        if inner._state.learns and not inner._state.revises:
-            raise InputError(
-                f"{type(inner).__name__} has learn, so it also needs revise in order to forget", "agent"
-            )
-        self._factory, self._agent = agent, inner
-        self.rng, self.reward_range = inner.rng, inner.reward_range
-
-    @property
-    def unwrapped(self) -> Agent:
-        return self._agent
-
-    def act(self, observation: Any = None, mask: Any = None) -> int:
-        self._follow_inner()
-        return super().act(observation, mask)
+        self._factory = agent
+        self._agent = self._build(seed=int(vars(self).pop("rng").integers(2**63)), **told)
+        self._checked_inner()
 
     def update(self, arm: int, reward: float) -> None:
-        self._follow_inner()
-        super().update(arm, reward)
+        with self._atomic, self._agent._atomic:
+            observe(self._current(), _checks.arm_number(arm, self.n_arms), 1.0, checked_reward(self, reward))
 
-    def probabilities(self, mask: Any = None) -> Any:
-        return self._agent.probabilities(mask)
-
-    def compiled_form(self) -> Plan:
-        if not is_class(self._factory):
-            raise NotCompilable(
-                "a function builds the agent that forgets; use its class, or functools.partial"
-            )
-        self._follow_inner()
-        return super().compiled_form()
+    def _take_many(self, arms: Ints, rewards: Floats) -> None:
+        with self._agent._atomic, self._all_or_nothing():
+            update_each(self, arms, rewards)
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator) -> int:
         return ask(state, rng)
 
+    def _act_by_own_formula(self, observation: Any = None, mask: Any = None) -> int:
+        """For a subclass that writes `choose`. Otherwise `act` asks the inner agent's own `act`."""
+        with self._atomic, self._agent._atomic:
+            self._current()
+            return RuleAgent.act(self, observation, mask)
+
     @staticmethod
-    def choose_masked(state: State, t: float, rng: Generator) -> int:
-        return ask_masked(state, rng)
+    def _obstacle(inner: Abilities) -> str | None:
+        return inner.cannot_forget
 
-    def _act_among(self, mask: Mask) -> int:
-        return super()._act_among(mask) if self._state.masks else self._agent._act_among(mask)
+    def _checked_inner(self) -> Abilities:
+        able, name = abilities_of(self._agent), type(self).__name__
+        if isinstance(self._agent, RuleAgent) and able.needs_order:
+            raise InputError(
+                f"{name} needs a policy that uses only each arm's totals, and {type(self._agent).__name__} "
+                f"does not: {able.needs_order}",
+                "agent",
+            )
+        if reason := self._obstacle(able):
+            raise OutOfReach(f"{name} cannot take {type(self._agent).__name__}: {reason}", "agent")
+        return able
 
-    def _follow_inner(self) -> None:
-        """The inner agent has a new state after one of its parameters is assigned."""
-        self._agent._follow_watched()
-        if self._state.inner is not self._agent._state:
-            self._start_from(self._knowledge())
-        vars(self)["rng"] = self._agent.rng
-
-    def _workspace(self) -> dict[str, Any]:
-        inner = self._agent
+    def scratch(self) -> dict[str, Any]:
+        inner, able = self._agent._current(), self._checked_inner()
         return {
-            "inner": inner._state,
-            "inner_counts_down": inner.counts_down,
-            "inner_horizon": formula_horizon(inner.horizon),
+            "inner": inner,
+            "inner_counts_down": able.counts_down,
+            "inner_horizon": formula_horizon(self._agent.horizon),
+            # Bounds on an index that only falls as the end comes nearer still hold.
+            "deadline_outdates": inner.revises and able.drift != "falls",
         }
 
-    def _new_state(self) -> State:
-        state = super()._new_state()
-        state.masks = state.inner.masks
+    def _start_from(self, knowledge: dict[str, Any]) -> None:
+        super()._start_from(knowledge)
+        keep_deadline(self._state, self._state.seen)
+
+    def _current(self) -> State:
+        """The inner agent has a new state after one of its parameters is assigned."""
+        state, agent = RuleAgent._current(self) if self._watched else self._state, self._agent
+        if state.inner is not (agent._current() if agent._watched else agent._state):
+            self._start_from(knowledge_of(state))
+            return self._state
         return state
+
+    def _catch_up(self) -> None:
+        self._current()
 
     def _steps_to_tune(self, name: str) -> float:
         if self.horizon is None:
             raise InputError(f"give {name} as a number, or a horizon from which to tune it", name)
         return formula_horizon(self.horizon)
 
-    def _assign(self, name: str, value: Any) -> None:
-        if name == "rng":
-            self._agent.rng = value
-        elif name not in self._ASSIGNABLE and name in {
-            *_checks.parameters(type(self)),
-            *_checks.parameters(self._factory),
-        }:
-            raise InputError(
-                f"{name} cannot be assigned to {type(self).__name__}. Build a new one, or for a parameter "
-                "of the policy inside, assign to `unwrapped`",
-                name,
-            )
-        super()._assign(name, value)
-
-    def _arguments(self) -> dict[str, Any]:
-        given = super()._arguments()
-        told = {} if self.horizon is None else {"horizon": self.horizon}
-        return (
-            {"agent": self._factory, "n_arms": self.n_arms}
-            | told
-            | {k: v for k, v in given.items() if k not in ("agent", "n_arms", "horizon")}
+    def _abilities(self) -> Abilities:
+        own, able = RuleAgent._abilities(self), super()._abilities()
+        unknown = "a function builds the agent that forgets; use its class, or functools.partial"
+        return dataclasses.replace(
+            able,
+            not_compiled=able.not_compiled or (None if is_class(self._factory) else unknown),
+            needs_order=own.needs_order,
+            masks=own.masks and able.masks,
+            takes_sums=False,
+            frozen=False,
+            takes_turns=False,
+            leap=own.leap,
+            races=False,
         )
 
-    def get_state(self) -> dict[str, Any]:
-        state = super().get_state()
-        del state["_factory"]
-        state["agent"] = state.pop("_agent")
-        return state
+    def compiled_form(self) -> Plan:
+        return RuleAgent.compiled_form(self)
 
-    def set_state(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        self._agent = state.pop("agent")
-        super().set_state(state)
-
-
-class SlidingWindow(Forgetting):
-    """Let a policy see only the last `window` rewards. Around `KLUCB` it is SW-klUCB.
-
-    The policy's clock counts the rewards that it still has.
-
-    Args:
-        agent: A policy that needs only each arm's totals: its class, a `functools.partial`, or a new agent.
-        n_arms: The number of arms, unless `agent` is an agent.
-        horizon: It is passed on to the policy, and tunes the window.
-        window: How many rewards are kept. `"auto"` is 2 sqrt(T ln T / breakpoints), and at most 10^7.
-        breakpoints: How often the arms are expected to change within the horizon.
-        seed: Seeds the policy.
-
-    Garivier and Moulines (2011), "On upper-confidence bound policies for switching bandit problems".
-
-    >>> from bandit_env.agents import KLUCB
-    >>> agent = SlidingWindow(KLUCB, n_arms=2, window=2)
-    >>> agent.update_many([0, 1, 1], [1.0, 0.0, 1.0])
-    >>> agent.pulls, agent.unwrapped.pulls
-    (array([1, 2]), array([0, 2]))
-    """
-
-    state_as_lists = True
-
-    def __init__(
-        self,
-        agent: Agent | Callable[..., Agent],
-        n_arms: int | None = None,
-        horizon: int | None = None,
-        *,
-        window: int | str = AUTO,
-        breakpoints: int = 1,
-        seed: int | None = None,
-    ) -> None:
-        super().__init__(agent, n_arms, horizon, seed)
-        changes = _checks.integer("breakpoints", breakpoints)
-        if isinstance(window, str) and window == AUTO:
-            steps = self._steps_to_tune("window")
-            window = max(
-                self.n_arms + 1, int(min(2 * math.sqrt(steps * math.log(steps) / changes), _limits.WINDOW))
-            )
-        self.window = _checks.integer("window", window, high=_limits.WINDOW)
-
-    def initial_state(self) -> dict[str, Any]:
-        # A ring of the rewards in the window, and the place in it of the oldest.
-        return {"arms": np.zeros(self.window, np.int64), "rewards": np.zeros(self.window), "oldest": 0}
-
-    @staticmethod
-    def learn(state: State, arm: int, reward: float, t: float) -> None:
-        inner, place = state.inner, state.oldest
-        if t > len(state.arms):
-            old = state.arms[place]
-            if inner.revises:
-                inner.revise(inner, old, 1.0)
-            inner.pulls[old] -= 1
-            inner.totals[old] = inner.totals[old] - state.rewards[place] if inner.pulls[old] else 0.0
-            inner.seen -= 1
-        state.arms[place], state.rewards[place] = arm, reward
-        state.oldest = place + 1 if place + 1 < len(state.arms) else 0
-        remember(state, arm, reward, t)
-
-
-class Discounted(Forgetting):
-    """Shrink every arm's total and pulls by `discount` before each reward. Around `KLUCB` it is D-klUCB.
-
-    Around `Thompson` it is discounted Thompson sampling. The policy's clock is the sum of the pulls. `"auto"`
-    is 1 - sqrt(breakpoints / T) / 4, and the other arguments are those of `SlidingWindow`.
-
-    Garivier and Moulines (2011), "On upper-confidence bound policies for switching bandit problems".
-    """
-
-    state_as_lists = True
-    _ASSIGNABLE = ("discount",)
-
-    def __init__(
-        self,
-        agent: Agent | Callable[..., Agent],
-        n_arms: int | None = None,
-        horizon: int | None = None,
-        *,
-        discount: float | str = AUTO,
-        breakpoints: int = 1,
-        seed: int | None = None,
-    ) -> None:
-        super().__init__(agent, n_arms, horizon, seed)
-        changes = _checks.integer("breakpoints", breakpoints)
-        if isinstance(discount, str) and discount == AUTO:
-            discount = 1 - math.sqrt(min(1.0, changes / self._steps_to_tune("discount"))) / 4
-        self.discount = _checks.real("discount", discount, above=0)
-        if self.discount > 1:
-            raise InputError(f"discount must be at most 1, not {discount}", "discount")
-
-    def scratch(self) -> dict[str, Any]:
-        return {"allowance": 0.0}  # what the inner policy was told the totals may yet shrink by, inverted
-
-    @staticmethod
-    def learn(state: State, arm: int, reward: float, t: float, discount: float) -> None:
-        inner = state.inner
-        state.allowance *= discount
-        if inner.revises and state.allowance < 1:
-            state.allowance = 1 + 2.5 * (1 - discount) ** 0.75  # balances loose bounds against renewing them
-            inner.revise(inner, -1, 1 / state.allowance)
-        for each in range(len(inner.pulls)):
-            fades = inner.pulls[each] < 1e-100  # and then counts as never pulled
-            inner.totals[each] *= 0.0 if fades else discount
-            inner.pulls[each] *= 0.0 if fades else discount
-        observe(inner, arm, 1.0, reward)
-        seen = 0.0
-        for each in range(len(inner.pulls)):
-            seen += inner.pulls[each]
-        inner.seen = seen
-        keep_deadline(state, t)
+    def _arguments(self) -> dict[str, Any]:
+        given = {"agent": self._factory, "n_arms": self.n_arms}
+        given |= {} if self.horizon is None else {"horizon": self.horizon}
+        return given | {k: v for k, v in super()._arguments().items() if k not in (*given, "horizon")}

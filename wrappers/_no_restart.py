@@ -1,16 +1,20 @@
 """Algorithm 2 of Besson and Kaufmann (2018): doubling without restarts."""
 
 import copy
+import dataclasses
 from array import array
 from typing import Any
 
 from bandit_env._checks import InputError
-from bandit_env._formulas.binding import overridden
-from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import Agent, create
+from bandit_env._fingerprint import names_read
+from bandit_env._formulas.binding import PARAMETER
+from bandit_env._formulas.state import fields, same
+from bandit_env._policy.abilities import Abilities
+from bandit_env._policy.agent import abilities_of
 from bandit_env._policy.bulk import Floats
-from bandit_env._policy.rule import TOTALS, RuleAgent, formula_horizon
-from bandit_env._reach import check_restart
+from bandit_env._policy.plan import Plan
+from bandit_env._policy.rule import RuleAgent, formula_horizon
+from bandit_env.wrappers._base import first_of, layers
 from bandit_env.wrappers._doubling import DoublingTrick
 
 
@@ -28,72 +32,79 @@ class NoRestartDoublingTrick(DoublingTrick):
 
     _history: tuple["array[int]", "array[float]"] | None = None
 
-    def _new_agent(self, start: int, end: int) -> Agent:
-        agent = super()._new_agent(start, end)
-        if reason := getattr(agent, "refuses_history", None):
+    def _new_agent(self, guess: int) -> Any:
+        """As in Algorithm 1, but it starts with all that the earlier agents have seen."""
+        agent = super()._new_agent(guess)
+        able = abilities_of(agent)
+        if able.refuses_history:
             raise InputError(
-                f"{type(agent).__name__} cannot run without restarts: {reason}. Use DoublingTrick "
+                f"{able.name} cannot run without restarts: {able.refuses_history}. Use DoublingTrick "
                 "(restart = true)",
                 "restart",
             )
-        if start == 0 and not (isinstance(agent, RuleAgent) and self._can_carry(agent, end)):
-            self._history = array("i"), array("d")
+        if not self._seen:
+            self._history = None if self._can_carry(agent, guess) else (array("i"), array("d"))
+            return agent
+        # The clock runs on from earlier segments, so a policy that counts down is told where its own ends.
+        counts_down = able.counts_down and not first_of(DoublingTrick, agent)
+        deadline = {"horizon": formula_horizon(guess)} if counts_down else {}
+        if self._history:
+            if deadline and isinstance(policy := layers(agent)[-1], RuleAgent):
+                policy._start_from(deadline)
+            for arm, reward in zip(*self._history, strict=True):
+                agent.update(arm, reward)
+        elif able.carried and isinstance(self._agent, RuleAgent):
+            known = {name: copy.deepcopy(getattr(self._agent._state, name)) for name in able.carried}
+            agent._start_from(known | deadline)
+        else:
+            raise InputError("without restarts, the callable must return the same kind of agent each time")
         return agent
 
-    def _check_segment(self, start: int, end: int) -> None:
-        counts_down = getattr(self.unwrapped, "counts_down", False)
-        check_restart(self.unwrapped, start, end if counts_down else self._told(start, end))
-
-    def _why_more_than_totals(self) -> str | None:
-        replays = "it replays the rewards to each new agent" if self._history else None
-        return super()._why_more_than_totals() or replays
-
-    def _take_totals(self, counts: Floats, sums: Floats) -> None:
-        self._agent.add_totals(counts, sums)
-        left = int(counts.sum())
-        while left:
-            self._count(size := self._room(left))
-            left -= size
-
-    def _can_carry(self, agent: RuleAgent, horizon: int) -> bool:
+    def _can_carry(self, agent: Any, horizon: int) -> bool:
         """Whether taking over the state teaches an agent just what replaying the observations would."""
-        if overridden(agent, ("act", "update", "indices")):
+        able = abilities_of(agent)
+        if not (able.carried and able.needs_order):
+            return bool(able.carried)
+        other = self._build(horizon=2 * horizon + 1, seed=0)
+        read = names_read(agent._state.learn)
+        if "horizon" in read or not isinstance(other, RuleAgent):
             return False
-        if agent._needs_only_totals():
-            return True
-        other = create(self._factory, {}, n_arms=self.n_arms, horizon=2 * horizon + 1, seed=0)
-        return isinstance(other, RuleAgent) and agent._learns_as(other)
+        ours, theirs = fields(agent._state), fields(other._state)
+        names = {*able.carried, *(name for name in read if name.startswith(PARAMETER))}
+        return all(same(ours[name], theirs.get(name)) for name in names)
 
-    @staticmethod
-    def _tell_deadline(agent: RuleAgent, knowledge: dict[str, Any], guess: int) -> None:
-        """The clock runs on from earlier segments, so an agent that counts down is told where it ends."""
-        if agent._needs_only_totals():
-            knowledge = {name: knowledge[name] for name in knowledge.keys() & set(TOTALS)}
-        agent._start_from(
-            knowledge | {"horizon": formula_horizon(guess if agent.counts_down else agent.horizon)}
-        )
-
-    def _carried(self) -> tuple[str, ...]:
-        assert isinstance(self._agent, RuleAgent)
-        if self._history:
-            raise NotCompilable("what it learns depends on its horizon, so each agent replays all rewards")
-        return TOTALS if self._agent._needs_only_totals() else self._agent._remembered()
-
-    def _remember(self, arms: Any, rewards: Any) -> None:
+    def _count(self, steps: int, arms: Any = (), rewards: Any = ()) -> None:
         if self._history:
             self._history[0].extend(arms)
             self._history[1].extend(rewards)
+        DoublingTrick._count(self, steps)
 
-    def _hand_over(self, agent: Agent, guess: int) -> None:
-        if self._history:
-            if isinstance(agent, RuleAgent):
-                self._tell_deadline(agent, {}, guess)
-            for arm, reward in zip(*self._history, strict=True):
-                agent.update(arm, reward)
-        elif isinstance(agent, RuleAgent) and isinstance(self._agent, RuleAgent):
-            self._tell_deadline(agent, copy.deepcopy(self._agent._knowledge()), guess)
-        else:
-            raise InputError("without restarts, the callable must return the same kind of agent each time")
+    def _take_totals(self, counts: Floats, sums: Floats) -> None:
+        with self._holding_callbacks():
+            self._agent.add_totals(counts, sums)
+            left = int(counts.sum())
+            while size := self._room(left):
+                self._count(size)
+                left -= size
+
+    def _check_segment(self, start: int, end: int) -> None:
+        able = abilities_of(self._agent)
+        able.check_restart(start, end if able.counts_down else self._told(start, end))
+
+    def _abilities(self) -> Abilities:
+        able = super()._abilities()
+        if not self._history:
+            return able
+        return dataclasses.replace(
+            able,
+            needs_order=able.needs_order or "it replays the rewards to each new agent",
+            not_compiled=able.not_compiled
+            or "what it learns depends on its horizon, so each agent replays all rewards",
+        )
+
+    def compiled_form(self) -> Plan:
+        plan = super().compiled_form()
+        return plan._replace(carried=plan.abilities.carried)
 
     def get_state(self) -> dict[str, Any]:
         state = super().get_state()

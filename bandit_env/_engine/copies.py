@@ -13,7 +13,9 @@ from bandit_env._engine.compiler.state_type import state_in
 from bandit_env._engine.player import lineup_of, restart_if_due
 from bandit_env._formulas.state import NotCompilable, State
 from bandit_env._policy.agent import Agent, act_of
-from bandit_env._policy.protocol import observe
+from bandit_env._policy.protocol import lift_mask, observe, set_mask
+
+_UPDATE, _ACT, _ACT_MASKED = range(3)
 
 
 def _step(copies: State) -> None:
@@ -21,26 +23,17 @@ def _step(copies: State) -> None:
     for i in range(len(copies.arms)):
         if not copies.idle[i]:
             player = state_in(copies.rows[i], copies.player)
-            restart_if_due(player)
             policy = player.policy
-            if copies.acting[0]:
-                copies.arms[i] = policy.choose(policy, policy.seen + 1, copies.rng)
-            else:
+            if copies.task[0] == _UPDATE:
                 observe(policy, copies.arms[i], 1.0, copies.rewards[i])
                 player.seen += 1
-
-
-def _choose_masked(copies: State) -> None:
-    for i in range(len(copies.arms)):
-        if not copies.idle[i]:
-            player = state_in(copies.rows[i], copies.player)
-            restart_if_due(player)
-            policy = player.policy
-            for arm in range(len(policy.mask)):
-                policy.mask[arm] = copies.masks[i, arm]
-            copies.arms[i] = policy.choose_masked(policy, policy.seen + 1, copies.rng)
-            for arm in range(len(policy.mask)):
-                policy.mask[arm] = True
+                restart_if_due(player)
+                continue
+            if copies.task[0] == _ACT_MASKED:
+                set_mask(policy, copies.masks[i])
+            copies.arms[i] = policy.choose(policy, policy.seen + 1, copies.rng)
+            if copies.task[0] == _ACT_MASKED:
+                lift_mask(policy)
 
 
 class Copies:
@@ -49,28 +42,21 @@ class Copies:
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
         self._agent, self._rng = agent, rng
         self._arms, self._rewards = np.zeros(n, np.int64), np.zeros(n)
-        self._idle, self._acting = np.zeros(n, bool), np.zeros(1, bool)
-        self._packer, self._masks = Packer(_step), np.zeros((0, agent.n_arms), bool)
+        self._idle, self._task = np.zeros(n, bool), np.zeros(1, np.int64)
+        self._packer, self._masks = Packer(_step), np.ones((n, agent.n_arms), bool)
         self._most_seen = float(agent.compiled_form().seen)
         self._lay_out(None, stages=1)
 
     def act(self, idle: NDArray[np.bool_], masks: NDArray[np.bool_] | None) -> NDArray[np.int64]:
-        if masks is not None and not len(self._masks):  # compile for masks at their first use
-            self._packer, self._masks = Packer(_step, _choose_masked), np.array(masks, order="C")
-            self._lay_out(self._rows, len(self._lineup.ends))
         self._arms[:] = 0
-        self._prepare(idle, acting=True)
-        if masks is None:
-            self._compiled_step(self._address)
-        else:
+        if masks is not None:
             self._masks[:], self._arms[:] = masks, masks.argmax(axis=1)
-            entry(_choose_masked, self._row)(self._address)
+        self._run(idle, _ACT if masks is None else _ACT_MASKED)
         return self._arms.copy()
 
     def update(self, idle: NDArray[np.bool_], arms: NDArray[np.int64], rewards: NDArray[Any]) -> None:
         self._arms[:], self._rewards[:] = arms, rewards
-        self._prepare(idle, acting=False)
-        self._compiled_step(self._address)
+        self._run(idle, _UPDATE)
         self._most_seen += 1
 
     def reset(self, mask: NDArray[np.bool_]) -> None:
@@ -83,13 +69,16 @@ class Copies:
         words = np.take_along_axis(policies, policies[:, place, None] + np.arange(self._agent.n_arms), axis=1)
         return words.view(np.float64)
 
-    def _prepare(self, idle: NDArray[np.bool_], acting: bool) -> None:
-        if self._most_seen >= self._lineup.ends[-1]:
+    def _run(self, idle: NDArray[np.bool_], task: int) -> None:
+        if (
+            self._most_seen + 1 >= self._lineup.ends[-1]
+        ):  # this step may bring a restart that is not yet planned
             seen = self._player.view("seen", self._rows)[:, 0]
-            if (needed := seen[~idle].max(initial=0) + 1) > self._lineup.ends[-1]:
+            if (needed := seen[~idle].max(initial=0) + 1) >= self._lineup.ends[-1]:
                 self._lay_out(self._rows, len(self._lineup.ends) * 9 // 8 + 1, needed)
             self._most_seen = seen.max()
-        self._idle[:], self._acting[0] = idle, acting
+        self._idle[:], self._task[0] = idle, task
+        self._compiled_step(self._address)
 
     def _lay_out(self, rows: Any, stages: int, steps: float = 0) -> None:
         """Plan as many stages, and go on from these rows, whose addresses are out of date."""
@@ -105,7 +94,7 @@ class Copies:
             for stage in np.unique(stage_of).tolist():
                 places = np.array(lineup.addresses[stage])
                 self._rows[np.ix_(stage_of == stage, start + places)] = lineup.words_of_stage(stage)[places]
-        shared = {"arms": self._arms, "rewards": self._rewards, "idle": self._idle, "acting": self._acting}
+        shared = {"arms": self._arms, "rewards": self._rewards, "idle": self._idle, "task": self._task}
         shared |= {"rows": self._rows, "masks": self._masks}
         state = State(player=player, rng=self._rng, **{name: Shared(each) for name, each in shared.items()})
         self._row = self._packer.pack(state)

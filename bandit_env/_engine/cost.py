@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bandit_env._accelerators import thinning
+from bandit_env._accelerators import greedy, ranking, thinning
 from bandit_env._formulas import leaps
 from bandit_env._formulas.state import State
 from bandit_env._policy.plan import Plan
@@ -25,7 +25,9 @@ def rough_seconds(plan: Plan, env: Any, horizon: int) -> float:
             gaps = np.sort(arms.means.max() - arms.means)[1:] / np.max(1 if env.sigma is None else env.sigma)
             seconds += 1e-6 * np.sum(math.log(horizon) / np.maximum(gaps**2, 1 / horizon))
         return float(min(stepping, seconds) if at_once else stepping)
-    if first.policy.leap is leaps.step_by_step or not getattr(first.policy, "ranked", True) or wanders:
+    leap = plan.abilities.leap
+    by_index = leap is ranking.leap or first.policy.hold is ranking.hold
+    if leap is leaps.step_by_step or (by_index and not plan.abilities.drift) or wanders:
         return float(stepping)
     if not (arms.binary or arms.sums):
         return float(1e-8 * horizon)
@@ -34,15 +36,16 @@ def rough_seconds(plan: Plan, env: Any, horizon: int) -> float:
         end, count = next(stages).end, count + 1
     policy, best = first.policy, arms.means.max()
     gaps = np.sort(best - arms.means)[1:]
-    if policy.leap is thinning.leap:
+    if leap is thinning.leap:
         return float(min(stepping, count * _thinning_seconds(gaps / _deviation(arms, env), horizon)))
-    if not (policy.hold or hasattr(policy, "ranked") or hasattr(policy, "leap_events")):
+    if not (policy.hold or leap is greedy.leap):
         return float(min(stepping, 1e-4 * env.n_arms))  # it has its own leap, and says nothing of the cost
     if env.n_arms > 1 and gaps[0] == 0 and best in env.reward_range:
         return float(stepping)  # arms that always give the same reward stay tied
-    if getattr(policy, "leap_events", None):
+    if leap is greedy.leap:
         gap = max(gaps.min(initial=1.0), 1 / math.sqrt(horizon)) / (arms.high - arms.low or 1)
-        return float(min(stepping, 1e-7 * count * policy.leap_events(policy, horizon / count, gap)))
+        events = greedy.events(horizon / count, gap, policy.given_epsilon, policy.given_decay)
+        return float(min(stepping, 1e-7 * count * events))
     # An arm takes the lead about 30 sigma / gap times in a segment, and sqrt(T) stands in for 1 / 0.
     gaps /= _deviation(arms, env)
     changes = 30 * np.sum(1 / np.maximum(gaps, 1 / math.sqrt(horizon))) * count

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.random import Generator
 
+from bandit_env._accelerators import racing
 from bandit_env._engine import game as loop
 from bandit_env._engine.game import take_in
 from bandit_env._engine.rewards import walk, walk_binary
@@ -23,18 +24,18 @@ def are_sparse(means: Any) -> bool:
 
 
 def _leaping_sparsely(policy: State) -> State:
-    if not ((signature := signature_of(policy, "sparse_leap")) and policy.sparse_leap):
-        return policy
     changed = type(policy)(**fields(policy))
     for name, value in fields(policy).items():
         if own := signature_of(policy, name):
             attach(changed, name, value, own)
-    attach(changed, "leap", policy.sparse_leap, signature)
+    attach(changed, "leap", racing.leap, Signature(None, (State, SparseGame(), Generator)))
     return changed
 
 
 def with_sparse_leap(plan: Plan) -> Plan:
-    """The same policies, with `sparse_leap` in the place of `leap` where they have one."""
+    """The same policies, with a race in the place of `leap` if they can race."""
+    if not plan.abilities.races:
+        return plan
 
     def stages() -> Iterator[Stage]:
         for policy, end in plan.stages():

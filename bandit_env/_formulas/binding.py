@@ -5,19 +5,41 @@ import inspect
 import math
 import numbers
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
-from bandit_env._formulas.state import Formula, Signature, State, attach
+from bandit_env._formulas.state import NOT_FIELDS, Formula, Signature, State, attach
 
 PARAMETER = "given_"  # before its name in a state, where it cannot then meet a declared name
+_FROM_STATE = {"horizon": "state.horizon", "mean": "state.means[arm]", "means": "state.means"}
+
+
+class Slot(NamedTuple):
+    """A place for a static method of a policy or of arms, which becomes a formula in their state."""
+
+    signature: Signature
+    takes: tuple[str, ...]  # what the formula is called with, after the state
+    given: tuple[str, ...]  # the static method's first parameters
+    about: tuple[str, ...] = ()  # it lapses in a subclass that replaces one of these
+    result: str = "{}"  # a check on what a user's formula returns
+
+
+class Written(NamedTuple):
+    """A static method, and the parameters that follow its first ones, with their defaults."""
+
+    formula: Formula
+    further: dict[str, Any]
 
 
 def is_built_in(thing: Any) -> bool:
-    return str(getattr(thing, "__module__", "")).startswith("bandit_env.")
+    """A function is judged by where it was defined, since `functools.wraps` copies `__module__`."""
+    module = (
+        thing.__module__ if isinstance(thing, type) else getattr(thing, "__globals__", {}).get("__name__")
+    )
+    return str(module).startswith("bandit_env.")
 
 
 def is_class(factory: Any) -> bool:
@@ -37,13 +59,31 @@ def depth(cls: type, name: str, static: bool = True) -> int:
     return len(cls.__mro__)
 
 
+def lapsed(cls: type, name: str, about: Iterable[str], static: bool = True) -> bool:
+    """The one rule of inheritance: what a class states `about` some formulas holds until one is replaced."""
+    stated = depth(cls, name, static)
+    return any(depth(cls, other) < stated for other in about)
+
+
 def static_method(cls: type, name: str, about: Iterable[str] = ()) -> Formula | None:
-    """The static method, unless it states something `about` formulas that a subclass has since replaced."""
+    """The static method, unless there is none or it has lapsed."""
     found = depth(cls, name)
-    if found == len(cls.__mro__) or any(depth(cls, other) < found for other in about):
+    if found == len(cls.__mro__) or lapsed(cls, name, about):
         return None
     formula: Formula = vars(cls.__mro__[found])[name].__func__
     return formula
+
+
+def written(cls: type, name: str, slot: Slot) -> Written | None:
+    """What the class has in this slot."""
+    formula = static_method(cls, name, slot.about)
+    return Written(formula, _further_parameters(formula, slot.given)) if formula else None
+
+
+def for_slot(slot: Slot, formula: Formula, further: Iterable[str]) -> Formula:
+    """The static method, as a function of what the slot takes. `further` are expressions such as `t`."""
+    passes = (*(_FROM_STATE.get(name, name) for name in slot.given), *further)
+    return bound(formula, ("state", *slot.takes), passes, "{}" if is_built_in(formula) else slot.result)
 
 
 def make_static(cls: type, name: str, given: tuple[str, ...]) -> None:
@@ -73,7 +113,7 @@ def overridden(thing: Any, names: Iterable[str]) -> list[str]:
 
 
 @functools.lru_cache(maxsize=1024)
-def further_parameters(formula: Formula, given: tuple[str, ...]) -> dict[str, Any]:
+def _further_parameters(formula: Formula, given: tuple[str, ...]) -> dict[str, Any]:
     """The parameters that follow the `given` ones, with their defaults."""
     found = list(inspect.signature(getattr(formula, "py_func", formula)).parameters.values())
     if len(found) < len(given) or any(each.name == "self" or each.kind > 1 for each in found):
@@ -151,6 +191,10 @@ def checked_arm(arm: Any, n_arms: int) -> int:
     return int(arm)
 
 
+def _users_module(formula: Formula) -> str:
+    return "__main__" if str(formula.__module__).startswith("bandit_env.") else formula.__module__
+
+
 @functools.lru_cache(maxsize=1024)
 def bound(formula: Formula, takes: tuple[str, ...], passes: tuple[str, ...], result: str = "{}") -> Formula:
     """A function of `takes` that calls `formula` on the expressions `passes`, such as `s.sigma`.
@@ -160,7 +204,8 @@ def bound(formula: Formula, takes: tuple[str, ...], passes: tuple[str, ...], res
     if passes == takes and is_built_in(formula) and not formula.__closure__:
         return formula
     call = result.format(f"formula({', '.join(passes)})")
-    scope: dict[str, Any] = {"__name__": formula.__module__, "formula": formula, "checked_arm": checked_arm}
+    module = formula.__module__ if is_built_in(formula) else _users_module(formula)
+    scope: dict[str, Any] = {"__name__": module, "formula": formula, "checked_arm": checked_arm}
     exec(compile(f"def bound({', '.join(takes)}):\n    return {call}", __file__, "exec"), scope)
     adapter: Formula = scope["bound"]
     return adapter
@@ -184,7 +229,7 @@ def explained(error: BaseException) -> str:
 
 def check_names(owner: Any, names: Iterable[str], taken: Collection[str]) -> None:
     for name in names:
-        if name in taken or not (isinstance(name, str) and name.isidentifier()) or name == "_signatures":
+        if name in taken or not (isinstance(name, str) and name.isidentifier()) or name in NOT_FIELDS:
             raise InputError(
                 f"{type(owner).__name__} cannot use the name {_checks.shown(name)} for its state or a "
                 "parameter, since it is taken or is no identifier. Rename it"

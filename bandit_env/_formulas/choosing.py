@@ -5,6 +5,8 @@ from collections.abc import MutableSequence, Sequence
 
 from numpy.random import Generator
 
+from bandit_env._formulas.state import State
+
 
 def padded(bar: float) -> float:
     """Just above `bar`, by more than any rounding error, so that ties are never settled by a bound."""
@@ -45,3 +47,22 @@ def share_among_best(scores: MutableSequence[float]) -> None:
         best = max(best, scores[arm])
     for arm in range(len(scores)):
         scores[arm] = (scores[arm] == best) / ties
+
+
+def mean_of(state: State, arm: int) -> float:
+    """An arm that was never pulled counts as the best."""
+    return state.totals[arm] / state.pulls[arm] if state.pulls[arm] else math.inf
+
+
+def exploration_rate(t: float, epsilon: float, decay: float) -> float:
+    """The chance that epsilon-greedy explores at step t."""
+    return min(1.0, epsilon * t**-decay) if decay else epsilon
+
+
+def in_step(state: State) -> bool:
+    """For a policy that takes turns and counts them in `chosen`: whether each choice has had its reward.
+
+    Only then do its probabilities say whose turn is next. Otherwise they give each arm its share of the
+    turns, because traffic that is split by them comes back without any `act`, and would never move a turn on.
+    """
+    return bool(0 < state.chosen == state.seen)

@@ -31,7 +31,7 @@ class Game(State):
 
 
 class SparseGame(Game):
-    """The engine on arms that give 0 or 1, as the `sparse_leap` of an index policy sees it.
+    """The engine on arms that give 0 or 1, as an index policy sees it when it races.
 
     Fields:
         is_sparse: `game.is_sparse(game)` says whether a 1 is rare enough for the next two to pay.
@@ -61,18 +61,18 @@ def by_holding(s: State, game: Game, rng: Generator) -> None:
     while game.left > 0:
         t = s.seen + 1
         arm = s.choose(s, t, rng)
-        floor, window = math.inf, s.windows[arm]
+        floor, window = math.inf, s._windows[arm]
         if window >= SHORTEST_WINDOW:
             asked = min(window, game.left)
             floor, window = s.hold(s, arm, t, asked)
             window = max(1.0, min(window, asked) // 1)
         if floor < math.inf:
             used_up = game.pull(game, arm, floor, window, rng) == window
-            window = max(4 * window, s.windows[arm] / 2) if used_up else window / 2
+            window = max(4 * window, s._windows[arm] / 2) if used_up else window / 2
         else:
             game.pull(game, arm, floor, 1.0, rng)
             window = window / 4 if window >= SHORTEST_WINDOW else window + (arm == previous)
-        s.windows[arm], previous = math.floor(window), arm
+        s._windows[arm], previous = math.floor(window), arm
 
 
 def share_evenly(game: Game, n_arms: int, steps: float, rng: Generator) -> None:

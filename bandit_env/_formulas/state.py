@@ -7,6 +7,9 @@ import numpy as np
 
 Formula = Callable[..., Any]
 
+# The types of a state's formulas, and the names of the fields of a policy that must last.
+NOT_FIELDS = ("_signatures", "_lasting")
+
 
 class NotCompilable(Exception):
     """The reason why this needs the Gymnasium loop."""
@@ -56,7 +59,7 @@ def attach(state: State, name: str, formula: Formula | None, signature: Signatur
 
 
 def fields(state: State) -> dict[str, Any]:
-    return {name: value for name, value in vars(state).items() if name != "_signatures"}
+    return {name: value for name, value in vars(state).items() if name not in NOT_FIELDS}
 
 
 def signature_of(state: State, name: str) -> Signature | None:

@@ -1,1 +1,1 @@
-"""The protocol in which policies are written, and the mechanisms that they share. It names no policy."""
+"""The base classes of policies, and the record of what a policy can do. It names no policy."""

@@ -1,19 +1,26 @@
 """The interface that every agent has."""
 
+import copy
+import dataclasses
 import functools
 import inspect
 import math
 import os
+import threading
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from types import MethodType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bandit_env import _checks, _limits
+from bandit_env._formulas.binding import is_built_in, overridden
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.bulk import all_or_nothing, checked_history
+from bandit_env._policy.abilities import Abilities, stated_by
+from bandit_env._policy.bulk import Binary, all_or_nothing, checked_history, not_binary
 from bandit_env._policy.plan import Plan
 
 # Gymnasium seeds an environment with default_rng(seed). This key gives an agent with the same seed
@@ -37,13 +44,18 @@ class Agent(ABC):
         refuses_history: Why the agent cannot be handed an earlier agent's observations, if it cannot.
     """
 
+    # Each public call holds this lock. It is kept apart from the attributes, so that no copy or file has it.
+    __slots__ = ("__dict__", "__weakref__", "_atomic")
+
     horizon: int | None = None
     reward_range: tuple[float, float] = (-math.inf, math.inf)
     refuses_history: str | None = None
+    _atomic: threading.RLock
     _call: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         agent = super().__new__(cls)
+        agent._atomic = threading.RLock()
         agent._call = args, kwargs  # lets any subclass reset, print and save itself
         return agent
 
@@ -72,29 +84,31 @@ class Agent(ABC):
 
     def update_many(self, arms: ArrayLike, rewards: ArrayLike) -> None:
         """Learn from these rewards, in order. If one is refused, the agent stays as it was."""
-        pulled, values = checked_history(self, arms, rewards)
-        with all_or_nothing(self):
-            for arm, reward in zip(pulled.tolist(), values.tolist(), strict=True):
-                self.update(arm, reward)
+        with self._atomic:
+            history = checked_history(arms, rewards, self.n_arms, self.reward_range)
+            with all_or_nothing([self]):
+                update_each(self, *history)
 
     def add_totals(self, pulls: ArrayLike, totals: ArrayLike) -> None:
         """Learn that each arm gave `pulls` more rewards, whose sum is `totals`."""
-        raise _checks.InputError(
-            f"{type(self).__name__} cannot learn from totals: {self._why_more_than_totals()}. "
-            "Give update_many the rewards in order"
-        )
+        check_takes_totals(self)
 
-    def _why_more_than_totals(self) -> str | None:
-        """Why it matters to the policy in which order, or in which sums, its rewards came, if it does."""
-        return self.refuses_history or "it has an update of its own, which takes one reward at a time"
+    def _abilities(self) -> Abilities:
+        able, policy = stated_by(self), self.unwrapped
+        if policy is self:
+            return able
+        inner = abilities_of(policy)  # it is a wrapper that was written without AgentWrapper
+        limits = {name: getattr(inner, name) for name in ("cannot_count", "longest_horizon", "instead")}
+        return dataclasses.replace(able, **limits)
 
     def reset(self, seed: int | None = None) -> None:
         """Forget everything. With a seed, be exactly as new; without, go on from the current stream."""
-        if seed is not None:
-            _checks.integer("seed", seed, low=0)
-        elif isinstance(getattr(self, "rng", None), np.random.Generator):
-            seed = int(self.rng.integers(2**63))
-        self._rebuild(self._arguments() | ({"seed": seed} if _checks.accepts(type(self), "seed") else {}))
+        with self._atomic:
+            if seed is not None:
+                _checks.integer("seed", seed, low=0)
+            elif isinstance(getattr(self, "rng", None), np.random.Generator):
+                seed = int(self.rng.integers(2**63))
+            self._rebuild(self._arguments() | ({"seed": seed} if _checks.accepts(type(self), "seed") else {}))
 
     def _rebuild(self, arguments: dict[str, Any]) -> None:
         vars(self).clear()
@@ -108,13 +122,14 @@ class Agent(ABC):
 
     def compiled_form(self) -> Plan:
         """What the engine needs to play this agent from where it stands. Only the engine calls this."""
-        raise NotCompilable(f"{type(self).__name__} is neither a RuleAgent nor an IndexAgent")
+        raise NotCompilable(stated_by(self).not_compiled)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent, its random state included, to a JSON file, atomically."""
         from bandit_env._saved_agents import save
 
-        save(self, path)
+        with self._atomic:
+            save(self, path)
 
     @classmethod
     def load(
@@ -146,12 +161,29 @@ class Agent(ABC):
         named = dict(zip(_positional_names(type(self)) if args else (), args, strict=False)) | kwargs
         return {name: value for name, value in named.items() if name != "seed"}
 
+    def _pattern(self) -> dict[str, Any]:
+        """The arguments from which others build new agents like this one, if arguments are enough."""
+        return self._arguments()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
     def __repr__(self) -> str:
-        listed = (
-            f"{name}={value.__name__ if isinstance(value, type) else _checks.shown(value)}"
-            for name, value in self._arguments().items()
-        )
-        return f"{type(self).__name__}({', '.join(listed)})"
+        with self._atomic:
+            return f"{type(self).__name__}({listed(self._arguments())})"
+
+
+def listed(arguments: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={_shown(value)}" for name, value in arguments.items())
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, functools.partial):
+        parts = *map(_shown, (value.func, *value.args)), listed(value.keywords)
+        return f"partial({', '.join(filter(None, parts))})"
+    if isinstance(value, type):
+        return value.__name__
+    return repr(value) if isinstance(value, Agent) else _checks.shown(value)
 
 
 @functools.lru_cache(maxsize=256)
@@ -166,18 +198,83 @@ def _positional_names(cls: type) -> tuple[str, ...]:
     return tuple(names)
 
 
+def abilities_of(agent: Any) -> Abilities:
+    """The record of any object that has `act` and `update`."""
+    return agent._abilities() if isinstance(agent, Agent) else stated_by(agent)
+
+
+def check_takes_totals(agent: Agent) -> None:
+    if reason := agent._abilities().needs_order:
+        raise _checks.InputError(
+            f"{type(agent).__name__} cannot learn from totals: {reason}. "
+            "Give update_many the rewards in order"
+        )
+
+
+def update_each(agent: Any, arms: Any, rewards: Any) -> None:
+    for arm, reward in zip(arms.tolist(), rewards.tolist(), strict=True):
+        agent.update(arm, reward)
+
+
+@functools.lru_cache(maxsize=256)
+def _takes(act: Callable[..., int], is_method: bool) -> tuple[bool, bool]:
+    """Whether it takes an observation, and a mask. A decorator and the function under it must both do so."""
+
+    def takes(*args: None, **kwargs: None) -> bool:
+        try:
+            for follow in (False, True):
+                inspect.signature(act, follow_wrapped=follow).bind_partial(
+                    *[None] * is_method, *args, **kwargs
+                )
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    return takes(None), takes(mask=None)
+
+
+def _what_act_takes(agent: Any) -> tuple[bool, bool]:
+    act = agent.act
+    return _takes(act.__func__, True) if type(act) is MethodType else _takes(act, False)
+
+
 def takes_observation(agent: Any) -> bool:
-    code = getattr(agent.act, "__code__", None)
-    return code is None or code.co_argcount > 1
+    return _what_act_takes(agent)[0]
 
 
 def act_of(agent: Any, observation: Any, mask: Any) -> int:
-    """For a wrapper: ask an agent whose `act` need not take an observation or a mask."""
-    given = () if observation is None or not takes_observation(agent) else (observation,)
-    if mask is not None and not _checks.accepts(agent.act, "mask"):
+    """Ask an agent whose `act` need not take an observation or a mask."""
+    observes, masks = _what_act_takes(agent)
+    given = (observation,) if observes and observation is not None else ()
+    if mask is not None and not masks:
         raise _checks.InputError(f"{type(agent).__name__}.act takes no mask. Add the parameter to it", "mask")
     arm: int = agent.act(*given) if mask is None else agent.act(*given, mask=mask)
     return arm
+
+
+def check_chances_apply(agent: Agent, mask: Any) -> None:
+    """Built-in probabilities are those of the built-in `act`. They do not hold for another choice.
+
+    An `act` that only takes notes makes the same choice, so each of the two is tried once on a copy.
+    """
+    if overridden(agent, ("act", "probabilities")) != ["act"]:
+        return
+    codes = (getattr(each, "__code__", None) for each in (agent.act, inspect.unwrap(agent.act)))
+    if any(code and "probabilities" in code.co_names for code in codes):  # it draws from them
+        return
+    problem = f"{type(agent).__name__} has an act of its own, but does not state its probabilities"
+    built_in = next(act for base in type(agent).__mro__ if is_built_in(act := vars(base).get("act")))
+    try:
+        ours, theirs = copy.deepcopy(agent), copy.deepcopy(agent)
+    except (TypeError, RuntimeError):
+        warnings.warn(f"{problem}. These are right only if it chooses as its base class does", stacklevel=3)
+        return
+    if (
+        "act" in vars(agent)
+        or act_of(ours, None, mask) != built_in(theirs, None, mask)  # type: ignore[misc]
+        or ours.unwrapped.rng.random() != theirs.unwrapped.rng.random()
+    ):
+        raise _checks.InputError(f"{problem}. Write the method probabilities(mask=None) too")
 
 
 def create(factory: Callable[..., Agent], arguments: dict[str, Any], **offered: Any) -> Agent:
@@ -194,15 +291,17 @@ def checked_reward(agent: Agent, reward: Any) -> float:
         finite = False
     if not finite:
         raise _checks.InputError(f"the reward must be a finite number, not {_checks.shown(reward)}", "reward")
-    low, high = agent.reward_range
+    low, high = bounds = agent.reward_range
     if not low <= value <= high:
         raise range_error(agent, f"it got {value!r}")
+    if type(bounds) is Binary and value % 1:
+        raise not_binary(f"the reward is {value!r}")
     return value
 
 
 def range_error(agent: Agent, found: str) -> _checks.InputError:
     low, high = agent.reward_range
     return _checks.InputError(
-        f"{type(agent.unwrapped).__name__} needs rewards in [{low:g}, {high:g}], but {found}. Rescale "
+        f"{abilities_of(agent).name} needs rewards in [{low:g}, {high:g}], but {found}. Rescale "
         "the rewards, or give sigma or family to an agent that takes it: UCB, AFHG, MOSS, KLUCB or Thompson"
     )

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._reach import OutOfReach
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+class Binary(tuple[float, float]):
+    """The `reward_range` of a policy that takes the rewards 0 and 1, and none between them."""
+
+
+def not_binary(found: str) -> OutOfReach:
+    return OutOfReach(f"{found}, but the policy needs every reward to be 0 or 1. Use Gittins or Thompson")
 
 
 def _array(name: str, values: ArrayLike, shapes: list[tuple[int, ...]] | None, wanted: str) -> Floats:
@@ -33,16 +42,20 @@ def _refuse_first(name: str, values: Floats, fine: Mask, rule: str) -> None:
         raise InputError(f"{name}[{place}] is {values[place]:g}, but {rule}. Nothing was changed", name)
 
 
-def checked_history(agent: Any, arms: ArrayLike, rewards: ArrayLike) -> tuple[Ints, Floats]:
+def checked_history(
+    arms: ArrayLike, rewards: ArrayLike, n_arms: int, reward_range: tuple[float, float]
+) -> tuple[Ints, Floats]:
     pulled = _array("arms", arms, None, "a list of arms")
     values = _array("rewards", rewards, [pulled.shape], f"{len(pulled):,} numbers, one for each of the arms")
-    valid = (pulled >= 0) & (pulled < agent.n_arms) & (pulled == pulled.round())
-    _refuse_first("arms", pulled, valid, f"an arm is an integer from 0 to {agent.n_arms - 1}")
+    valid = (pulled >= 0) & (pulled < n_arms) & (pulled == pulled.round())
+    _refuse_first("arms", pulled, valid, f"an arm is an integer from 0 to {n_arms - 1}")
     _refuse_first("rewards", values, np.abs(values) < 1e280, "a reward must be a finite number")
-    low, high = agent.reward_range
+    low, high = reward_range
     _refuse_first(
         "rewards", values, (low <= values) & (values <= high), f"rewards must lie in [{low:g}, {high:g}]"
     )
+    if type(reward_range) is Binary and (values % 1).any():
+        raise not_binary(f"rewards[{(values % 1 > 0).argmax()}] is a fraction")
     return pulled.astype(np.int64), values
 
 
@@ -60,6 +73,8 @@ def checked_totals(agent: Any, pulls: ArrayLike, totals: ArrayLike) -> tuple[Flo
     means = sums / np.maximum(counts, 1)
     within = (counts == 0) | ((low <= means) & (means <= high))
     _refuse_first("totals", sums, within, f"that many rewards in [{low:g}, {high:g}] cannot have that sum")
+    if type(agent.reward_range) is Binary and (sums % 1).any():
+        raise not_binary("the totals are fractions, or a restart has split them (which update_many avoids)")
     return counts, sums
 
 
@@ -85,18 +100,30 @@ def warn_if_a_mask(observation: Any, n_arms: int) -> None:
                 warnings.warn(message, stacklevel=3)
 
 
+def restore(agent: Any, attributes: dict[str, Any]) -> None:
+    """Give the agent just these attributes. Another thread that reads one never finds it missing."""
+    vars(agent).update(attributes)
+    for name in vars(agent).keys() - attributes.keys():
+        del vars(agent)[name]
+
+
 @contextlib.contextmanager
-def all_or_nothing(agent: Any) -> Iterator[None]:
-    """Put the agent's attributes back if anything is raised. One that cannot be copied is kept as it is."""
-    before, copies = {}, {id(agent): agent}
-    for name, value in agent.__getstate__().items():
+def all_or_nothing(agents: Sequence[Any]) -> Iterator[None]:
+    """Put these agents' attributes back if anything is raised. One that cannot be copied is kept as it is."""
+    copies = {id(agent): agent for agent in agents}
+
+    def copied(name: str, value: Any) -> Any:
         try:
-            before[name] = value if callable(value) or name == "_call" else copy.deepcopy(value, copies)
+            return value if callable(value) or name == "_call" else copy.deepcopy(value, copies)
         except (TypeError, RuntimeError):
-            before[name] = value
+            return value
+
+    before = [
+        {name: copied(name, each) for name, each in (agent.__getstate__() or {}).items()} for agent in agents
+    ]
     try:
         yield
     except BaseException:
-        vars(agent).clear()
-        vars(agent).update(before)
+        for agent, attributes in zip(agents, before, strict=True):
+            restore(agent, attributes)
         raise

@@ -1,43 +1,49 @@
-"""Find a policy's static methods, and bind each to the parameters that it names."""
+"""Find a policy's static methods and flags, and bind each method to the parameters that it names."""
 
 import functools
 from typing import Any, NamedTuple
 
 from bandit_env._formulas import binding, leaps
 from bandit_env._formulas.state import Formula
+from bandit_env._policy.protocol import FLAGS
 
 
 class ClassFormulas(NamedTuple):
     """The formulas of a class, ready to be put in a state."""
 
-    formulas: dict[str, Formula | None]
+    written: dict[str, Formula]  # the static methods that have not lapsed
+    formulas: dict[str, Formula | None]  # the same, as the state holds them
     parameters: dict[str, Any]  # with their defaults
-    on_lists: bool
-    masked: set[str]  # the formulas that take a mask
+    masked: set[str]  # the formulas that honour a mask: those that take one, and all built-in ones
+    lapsed: set[str]  # the flags that have lapsed
+
+
+def formulas_of(cls: Any) -> ClassFormulas:
+    return _formulas_of(cls, tuple([getattr(cls, name, None) for name in cls._slots]))
 
 
 @functools.lru_cache(maxsize=256)
-def formulas_of(cls: Any, _members: tuple[Any, ...]) -> ClassFormulas:
+def _formulas_of(cls: Any, _members: tuple[Any, ...]) -> ClassFormulas:
     """`_members` makes a class whose methods were replaced count as a new one."""
-    formulas: dict[str, Formula | None] = dict.fromkeys(cls._slots)
-    parameters: dict[str, Any] = {}
-    on_lists, promised = cls.state_as_lists, binding.depth(cls, "state_as_lists", static=False)
-    masked: set[str] = set()
+    lapsed = {name for name, about in FLAGS.items() if binding.lapsed(cls, name, about, static=False)}
+    found = ClassFormulas({}, dict.fromkeys(cls._slots), {}, set(), lapsed)
     for name, slot in cls._slots.items():
+        if not (written := binding.written(cls, name, slot)):
+            continue
+        formula, further = written
         mask = "mask" if "state" in slot.given else None
-        if formula := binding.static_method(cls, name, slot.about):
-            further = binding.further_parameters(formula, slot.given)
-            parameters |= {key: default for key, default in further.items() if key != mask}
-            takes = ("state", *(each for each in slot.given if each not in ("state", "horizon")))
-            passes = [f"state.{each}" if each == "horizon" else each for each in slot.given]
-            passes += [
-                "state.mask" if each == mask else f"state.{binding.PARAMETER}{each}" for each in further
-            ]
-            masked |= {name} if mask in further else set()
-            result = "{}" if binding.is_built_in(formula) else slot.result
-            formulas[name] = binding.bound(formula, takes, tuple(passes), result)
-            on_lists &= "state" not in slot.given or binding.depth(cls, name) >= promised
-    formulas["leap"] = formulas["leap"] or (leaps.by_holding if formulas["hold"] else leaps.step_by_step)
-    if "choose" in masked:
-        formulas["choose_masked"] = formulas["choose_masked"] or formulas["choose"]
-    return ClassFormulas(formulas, parameters, on_lists, masked)
+        reads = ["state.mask" if each == mask else f"state.{binding.PARAMETER}{each}" for each in further]
+        found.written[name], found.formulas[name] = formula, binding.for_slot(slot, formula, reads)
+        found.parameters.update({each: default for each, default in further.items() if each != mask})
+        if mask in further or binding.is_built_in(formula):
+            found.masked.add(name)
+    if "leap" not in found.written:
+        found.formulas["leap"] = leaps.by_holding if "hold" in found.written else leaps.step_by_step
+    return found
+
+
+def flag(agent: Any, name: str) -> Any:
+    """What the agent or its class states under that name. It is None if that is nothing, or has lapsed."""
+    if name not in vars(agent) and name in formulas_of(type(agent)).lapsed:
+        return None
+    return getattr(agent, name, None)

@@ -1,14 +1,12 @@
 """What a policy assumes of the rewards: their range, their scale, or the family that they come from."""
 
 import math
-from collections.abc import Callable
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bandit_env import _checks
 from bandit_env._policy.agent import Agent
 from bandit_env._policy.divergences import bernoulli, exponential, gaussian, poisson
-from bandit_env._policy.rule import RuleAgent
 
 UNIT_RANGE = (0.0, 1.0)
 
@@ -46,35 +44,16 @@ def checked_family(family: str, sigma: float | None) -> tuple[str, float | None]
     return "gaussian", float(sigma)
 
 
-class FamilyAgent(RuleAgent):
-    """A policy for one family of rewards. Its formulas take the properties here as parameters."""
+def assume(agent: Any, family: str, sigma: float | None) -> None:
+    """Set the agent's `family`, `sigma` and `reward_range`. A subclass's own range in [0, 1] is kept."""
+    agent.family, agent.sigma = checked_family(family, sigma)
+    if agent.family != "bernoulli" or type(agent).reward_range == UNIT_RANGE:
+        agent.reward_range = FAMILIES[agent.family].reward_range
 
-    reward_range = UNIT_RANGE
-    family = "bernoulli"
-    sigma: float | None = None
 
-    def _set_family(self, family: str, sigma: float | None) -> None:
-        self.family, self.sigma = checked_family(family, sigma)
-        if self.family != "bernoulli" or type(self).reward_range == UNIT_RANGE:
-            self.reward_range = FAMILIES[self.family].reward_range
-
-    @property
-    def _family_number(self) -> int:
-        return list(FAMILIES).index(self.family)
-
-    @property
-    def _variance(self) -> float:
-        """What the divergence is divided by."""
-        return self.sigma**2 if self.sigma and self.family == "gaussian" else 1.0
-
-    @property
-    def _kl(self) -> Callable[..., float]:
-        return FAMILIES[self.family].divergence.kl  # type: ignore[no-any-return]
-
-    @property
-    def _upper(self) -> Callable[..., float]:
-        return FAMILIES[self.family].divergence.upper  # type: ignore[no-any-return]
-
-    @property
-    def _margin(self) -> Callable[..., float]:
-        return FAMILIES[self.family].divergence.margin  # type: ignore[no-any-return]
+# Formulas take only numbers and functions. These properties give them what they need of `family` and `sigma`.
+kl: Any = property(lambda agent: FAMILIES[agent.family].divergence.kl)
+upper: Any = property(lambda agent: FAMILIES[agent.family].divergence.upper)
+margin: Any = property(lambda agent: FAMILIES[agent.family].divergence.margin)
+number: Any = property(lambda agent: list(FAMILIES).index(agent.family))
+variance: Any = property(lambda agent: agent.sigma**2 if agent.sigma and agent.family == "gaussian" else 1.0)

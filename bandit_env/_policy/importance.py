@@ -56,13 +56,13 @@ def _draw(s: State, rng: Generator) -> int:
     return arm
 
 
-def _keep_to_mask(s: State) -> None:
+def _keep_to(chances: Floats, mask: Mask) -> None:
     mass = 0.0
-    for arm in range(len(s.chances)):
-        s.chances[arm] = max(s.chances[arm], 1e-300) * s.mask[arm]
-        mass += s.chances[arm]
-    for arm in range(len(s.chances)):
-        s.chances[arm] /= mass
+    for arm in range(len(chances)):
+        chances[arm] = max(chances[arm], 1e-300) * mask[arm]
+        mass += chances[arm]
+    for arm in range(len(chances)):
+        chances[arm] /= mass
 
 
 class ImportanceAgent(RuleAgent):
@@ -95,12 +95,8 @@ class ImportanceAgent(RuleAgent):
     @staticmethod
     def choose(state: State, t: float, rng: Generator) -> int:
         state.distribution(state, t)
-        return _draw(state, rng)
-
-    @staticmethod
-    def choose_masked(state: State, t: float, rng: Generator) -> int:
-        state.distribution(state, t)
-        _keep_to_mask(state)
+        if state._masked:
+            _keep_to(state.chances, state.mask)
         return _draw(state, rng)
 
     @staticmethod
@@ -127,7 +123,5 @@ class ImportanceAgent(RuleAgent):
         s.scores[arm] = max(-1e100, s.scores[arm] + (reward - _baseline) * weight)
 
     def _chances(self, mask: Mask) -> Floats:
-        super()._chances(np.ones(self.n_arms, bool))
-        with self._masking(mask):
-            _keep_to_mask(self._state)
-        return np.array(self._state.chances)
+        _keep_to(chances := super()._chances(np.ones(self.n_arms, bool)), mask)
+        return chances

@@ -1,32 +1,31 @@
 """Index policies: pull the arm whose index is highest."""
 
+import dataclasses
 import itertools
-import math
+import weakref
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from bandit_env import _checks
 from bandit_env._accelerators import racing, ranking
-from bandit_env._formulas import binding
-from bandit_env._formulas.choosing import best_of, padded, share_among_best
-from bandit_env._formulas.leaps import SparseGame
+from bandit_env._formulas import binding, indices
+from bandit_env._formulas.binding import Slot
+from bandit_env._formulas.choosing import padded
 from bandit_env._formulas.state import Signature, State
-from bandit_env._policy.bulk import Mask, checked_mask
-from bandit_env._policy.protocol import SLOTS, Slot
+from bandit_env._policy.abilities import Abilities
+from bandit_env._policy.class_formulas import flag, formulas_of
+from bandit_env._policy.protocol import FLAGS, SLOTS
 from bandit_env._policy.rule import RuleAgent
 
+_RANKING = {"choose": ranking.choose, "learn": ranking.learn, "hold": ranking.hold, "leap": ranking.leap}
+_tried: weakref.WeakKeyDictionary[type, Any] = weakref.WeakKeyDictionary()  # the last promise that was kept
 
-def _slot(*given: str, about: tuple[str, ...] = ("index",)) -> Slot:
-    return Slot(Signature(float, (State, *[float] * len(given))), (*given, "horizon"), about)
 
-
-def _score_available(s: State, t: float) -> None:
-    for arm in range(len(s.pulls)):
-        s.chances[arm] = ranking.current(s, arm, t) if s.mask[arm] else -math.inf
+def _slot(*takes: str, about: tuple[str, ...] = ("index",)) -> Slot:
+    return Slot(Signature(float, (State, *[float] * len(takes))), takes, (*takes, "horizon"), about)
 
 
 class IndexAgent(RuleAgent):
@@ -60,74 +59,62 @@ class IndexAgent(RuleAgent):
     index: ClassVar[Callable[..., float]]
     drift: ClassVar[str | None] = None
     state_as_lists = True
-    _overrides_indices: ClassVar[bool] = False
     _slots: ClassVar[dict[str, Slot]] = SLOTS | {
         "index": _slot("total", "pulls", "t", about=()),
         "index_margin": _slot("bar", "total", "pulls", "t"),
         "regular_for": _slot("pulls", "t"),
-        "sparse_leap": Slot(
-            Signature(None, (State, SparseGame(), Generator)),
-            SLOTS["leap"].given,
-            (*SLOTS["leap"].about, "leap"),
-        ),
     }
 
+    distribution = staticmethod(indices.distribution)
+    # Without `drift`, `choose` is `indices.highest_index`. With it, these make the same choices sooner.
     choose = staticmethod(ranking.choose)
     learn = staticmethod(ranking.learn)
     revise = staticmethod(ranking.revise)
     hold = staticmethod(ranking.hold)
     leap = staticmethod(ranking.leap)
-    sparse_leap = staticmethod(racing.leap)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         if hasattr(cls, "index") and binding.depth(cls, "index") > binding.depth(cls, "index", static=False):
-            cls.index = staticmethod(
-                cls.index
-            )  # a plain function or a class method; one with `self` is refused
+            cls.index = staticmethod(cls.index)  # it lacks the decorator, or is a class method
         super().__init_subclass__(**kwargs)
-        cls._overrides_indices = cls.indices is not IndexAgent.indices
-        if binding.depth(cls, "index") < binding.depth(cls, "drift", static=False):
-            cls.drift = None  # what was stated of the parent's formula says nothing of this one
-        drift = None if cls.drift is None else _checks.choice("drift", cls.drift, ("still", "rises", "falls"))
-        if drift != cls.drift:  # stored runs hold a hash of the constants in the class's own body
+        stated = None if binding.lapsed(cls, "drift", FLAGS["drift"], static=False) else cls.drift
+        drift = stated and _checks.choice("drift", stated, ("still", "rises", "falls"))
+        if drift != cls.drift:  # a needless assignment would change the hash of the class in stored runs
             cls.drift = drift
-
-    @staticmethod
-    def choose_masked(state: State, t: float, rng: Generator) -> int:
-        _score_available(state, t)
-        return best_of(state.chances, rng)
-
-    @staticmethod
-    def distribution(state: State, t: float, mask: Mask) -> None:
-        _score_available(state, t)
-        share_among_best(state.chances)
-
-    def act(self, observation: Any = None, mask: Any = None) -> int:
-        if self._overrides_indices:
-            available = True if mask is None else checked_mask(mask, self.n_arms)
-            return best_of(np.where(available, self.indices(), -np.inf).tolist(), self.rng)
-        return RuleAgent.act(self, observation, mask)
 
     def indices(self) -> NDArray[np.float64]:
         """The current index of each arm."""
-        self._follow_watched()
-        state = self._state
-        return np.array([ranking.current(state, arm, state.seen + 1) for arm in range(self.n_arms)])
+        with self._atomic:
+            s = self._current()
+            return np.array(
+                [indices.index_of(s, *each, s.seen + 1) for each in zip(s.totals, s.pulls, strict=True)]
+            )
 
-    def _chances(self, mask: Mask) -> NDArray[np.float64]:
-        if not self._overrides_indices:
-            return super()._chances(mask)
-        share_among_best(scores := np.where(mask, self.indices(), -np.inf).tolist())
-        return np.array(scores)
-
-    def _workspace(self) -> dict[str, Any]:
-        formulas = self._rule().formulas
-        if not formulas["index"]:
+    def scratch(self) -> dict[str, Any]:
+        written, drift = formulas_of(type(self)).written, self._drift()
+        if "index" not in written:
             raise _checks.InputError(f"{type(self).__name__} has no index(total, pulls, t, horizon)")
-        drift = type(self).drift if formulas["learn"] is ranking.learn else None
-        return ranking.workspace(
-            self.n_arms, drift, bool(formulas["index_margin"]), bool(formulas["regular_for"])
-        ) | racing.workspace(self.n_arms * (drift in ("still", "rises")))
+        has_jumps = "regular_for" in written
+        steady = drift == "still" and not (has_jumps or self.counts_down)
+        ranks = ranking.scratch(self.n_arms, drift, "index_margin" in written, has_jumps, steady)
+        return ranks | racing.scratch(self.n_arms * (drift in ("still", "rises")))
+
+    def _drift(self) -> str | None:
+        """The class's `drift`, unless the instance withdraws it, or the ranking is not told of rewards."""
+        drift, is_told = flag(self, "drift"), formulas_of(type(self)).written["learn"] is ranking.learn
+        return drift if is_told and isinstance(drift, str) and drift == type(self).drift else None
+
+    def _abilities(self) -> Abilities:
+        able, written = super()._abilities(), formulas_of(type(self)).written
+        is_plain = not able.needs_order and "revise" in written
+        return dataclasses.replace(
+            able,
+            cannot_count=None
+            if is_plain
+            else f"{able.name} chooses or learns by more than the indices of its totals",
+            drift=self._drift(),
+            races=_RANKING.items() <= written.items(),
+        )
 
     def _parameters(self) -> dict[str, Any]:
         given = super()._parameters()
@@ -135,11 +122,11 @@ class IndexAgent(RuleAgent):
 
     def _new_state(self) -> State:
         state = super()._new_state()
-        if state.ranked and not state.has_jumps and not binding.is_built_in(type(self)):
+        if state._ranked and not state._has_jumps and not binding.is_built_in(type(self)):
             promise = (state.index, state.index_margin, type(self).drift, repr(self._parameters()))
-            if vars(type(self)).get("_tried") != promise:
+            if _tried.get(type(self)) != promise:
                 self._try_drift(state)
-                type(self)._tried = promise  # type: ignore[attr-defined]
+                _tried[type(self)] = promise
         return state
 
     def _try_drift(self, state: State) -> None:
@@ -154,7 +141,7 @@ class IndexAgent(RuleAgent):
             if 2 * t > state.horizon:
                 continue
             now, later = at(mean, pulls, t), at(mean, pulls, 2 * t)
-            passes = state.has_margin and state.index_margin(state, padded(now), mean * pulls, pulls, t) > 0
+            passes = state._has_margin and state.index_margin(state, padded(now), mean * pulls, pulls, t) > 0
             for broken, how in (
                 (later > padded(now) and drift != "rises", "rises with t"),
                 (now > padded(later) and drift != "falls", "falls with t"),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from bandit_env._formulas.state import State
+from bandit_env._policy.abilities import Abilities
 from bandit_env._policy.lateness import Lateness, Traffic
 
 
@@ -16,6 +17,7 @@ class Stage(NamedTuple):
 
 class Plan(NamedTuple):
     stages: Callable[[], Iterator[Stage]]  # the policy now playing, as it is now, and those that will follow
+    abilities: Abilities  # of those policies
     seen: int = 0  # the rewards that the agent has had so far
     carried: tuple[str, ...] = ()  # the fields that each policy takes over from the one before
     lateness: Lateness | None = None  # unless each reward comes before the next pull

@@ -9,14 +9,20 @@ from numpy.random import Generator
 
 from bandit_env._accelerators import thinning
 from bandit_env._formulas import binding
+from bandit_env._formulas.binding import Slot
 from bandit_env._formulas.choosing import best_of
-from bandit_env._formulas.state import Formula, Signature, State
+from bandit_env._formulas.state import Signature, State
 from bandit_env._policy import quadrature
 from bandit_env._policy.bulk import Mask
-from bandit_env._policy.protocol import SLOTS, Slot
+from bandit_env._policy.class_formulas import formulas_of
+from bandit_env._policy.protocol import SLOTS
 from bandit_env._policy.rule import RuleAgent
 
 _LOWEST = -sys.float_info.max  # any draw is above an arm that may not be played
+
+
+def _slot(returns: type, about: tuple[str, ...], **takes: type) -> Slot:
+    return Slot(Signature(returns, (State, *takes.values())), (*takes,), (*takes,), about)
 
 
 def _choose(state: State, t: float, rng: Generator, mask: Mask) -> int:
@@ -61,34 +67,26 @@ class PosteriorAgent(RuleAgent):
 
     state_as_lists = True
     _slots: ClassVar[dict[str, Slot]] = SLOTS | {
-        "posterior_draw": Slot(Signature(float, (State, float, float, Generator)), ("total", "pulls", "rng")),
-        "posterior_peak": Slot(
-            Signature(tuple, (State, float, float)), ("total", "pulls"), ("posterior_draw",)
-        ),
-        "posterior_shape": Slot(
-            Signature(tuple, (State, float, float, float)), ("offset", "total", "pulls"), ("posterior_draw",)
-        ),
+        "posterior_draw": _slot(float, (), total=float, pulls=float, rng=Generator),
+        "posterior_peak": _slot(tuple, ("posterior_draw",), total=float, pulls=float),
+        "posterior_shape": _slot(tuple, ("posterior_draw",), offset=float, total=float, pulls=float),
     }
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
+        """Give the class the formulas that follow from its posterior, unless it has its own."""
         for name, slot in cls._slots.items():
             binding.make_static(cls, name, slot.given)
-        if binding.depth(cls, "posterior_draw") < binding.depth(cls, "choose"):
+        if binding.lapsed(cls, "choose", ["posterior_draw"]):
             cls.choose = staticmethod(_choose)  # type: ignore[attr-defined]
-        stated = all(
-            binding.static_method(cls, name, ("posterior_draw",))
-            for name in ("posterior_peak", "posterior_shape")
-        )
-        own_choice = binding.depth(cls, "choose") < binding.depth(cls, "posterior_draw")
-        if stated and (binding.static_method(cls, "choose") is _choose or not own_choice):
-            formulas: dict[str, Formula] = {"distribution": quadrature.distribution}
-            if not any(binding.static_method(cls, name) for name in ("learn", "hold")):
-                formulas["leap"] = thinning.leap
-            for name, formula in formulas.items():
-                if not binding.static_method(cls, name, SLOTS[name].about):
-                    setattr(cls, name, staticmethod(formula))
+        written = formulas_of(cls).written
+        samples = written.get("choose") is _choose or not binding.lapsed(cls, "posterior_draw", ["choose"])
+        if samples and "posterior_peak" in written and "posterior_shape" in written:
+            if "distribution" not in written:
+                cls.distribution = staticmethod(quadrature.distribution)  # type: ignore[attr-defined]
+            if written.keys().isdisjoint(("learn", "hold", "leap")):
+                cls.leap = staticmethod(thinning.leap)  # type: ignore[attr-defined]
         super().__init_subclass__(**kwargs)
 
-    def _workspace(self) -> dict[str, Any]:
+    def scratch(self) -> dict[str, Any]:
         by_arm = {name: np.zeros(self.n_arms) for name in ("draws", "modes", "widths")}
-        return by_arm | thinning.workspace(self.n_arms)
+        return by_arm | thinning.scratch(self.n_arms)

@@ -1,61 +1,49 @@
-"""The formulas that a policy may write, and the state that they work on."""
+"""The formulas and the flags that a policy may write, and the state that the formulas work on."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from numpy.random import Generator
 
+from bandit_env._formulas.binding import Slot
 from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import Signature, State
 
-
-class Slot(NamedTuple):
-    """A place for a static method, which becomes a formula in the state."""
-
-    signature: Signature
-    given: tuple[str, ...]  # its first parameters; `state` and `horizon` come from the state
-    about: tuple[str, ...] = ()  # it is not inherited past a class that replaces one of these
-    result: str = "{}"  # a check on what a user's formula returns
+TOTALS = ("totals", "pulls", "seen")
+STEPS = ("act", "update", "indices")  # the methods by which a subclass can play in its own way, in Python
 
 
-_CHOICE = Slot(
-    Signature(int, (State, float, Generator)), ("state", "t", "rng"), (), "checked_arm({}, len(state.pulls))"
-)
+def _on_state(returns: object, about: tuple[str, ...], result: str = "{}", **takes: object) -> Slot:
+    return Slot(Signature(returns, (State, *takes.values())), (*takes,), ("state", *takes), about, result)
 
-# `choose_masked` chooses among the arms of `state.mask`. A `choose` that takes `mask` serves as both.
-# `revise(state, arm, shrink)` is for a policy whose scratch is computed from the totals. It is told when
-# something other than a reward is about to change those of `arm`. An arm of -1 means that all have changed,
-# and that until the next such call they may be discounted by up to the factor `shrink`.
+
+# docs/architecture.md has a table of these, and of those that IndexAgent and PosteriorAgent add.
 SLOTS = {
-    "choose": _CHOICE,
-    "learn": Slot(Signature(None, (State, int, float, float)), ("state", "arm", "reward", "t")),
-    "choose_masked": _CHOICE._replace(about=("choose",)),
-    "distribution": Slot(Signature(None, (State, float)), ("state", "t"), ("choose",)),
-    "revise": Slot(Signature(None, (State, int, float)), ("state", "arm", "shrink"), ("choose", "learn")),
-    "hold": Slot(
-        Signature(tuple, (State, int, float, float)), ("state", "arm", "t", "window"), ("choose", "learn")
-    ),
-    "leap": Slot(
-        Signature(None, (State, Game(), Generator)), ("state", "game", "rng"), ("choose", "learn", "hold")
-    ),
+    "choose": _on_state(int, (), "checked_arm({}, len(state.pulls))", t=float, rng=Generator),
+    "learn": _on_state(None, (), arm=int, reward=float, t=float),
+    "distribution": _on_state(None, ("choose",), t=float),
+    "revise": _on_state(None, ("choose", "learn"), arm=int, shrink=float),
+    "hold": _on_state(tuple, ("choose", "learn"), arm=int, t=float, window=float),
+    "leap": _on_state(None, ("choose", "learn", "hold"), game=Game(), rng=Generator),
+}
+
+# Each flag, and the formulas that it is a promise about. It lapses in a subclass that replaces one of them.
+FLAGS = {
+    "drift": ("index",),
+    "takes_turns": ("choose",),
+    "state_as_lists": (*SLOTS,),
+    "counts_down": (),
+    "refuses_history": (),
+    "longest_horizon": (),
 }
 
 
 class PolicyState(State):
-    """All that a policy knows: each arm's `totals` and `pulls`, the rewards `seen`, and its `horizon`."""
+    """All that a policy knows: each arm's `totals` and `pulls`, the rewards `seen`, and its `horizon`.
 
-    INTERFACE = (
-        "totals",
-        "pulls",
-        "seen",
-        "horizon",
-        "learns",
-        "revises",
-        "has_chances",
-        "chances",
-        "masks",
-        "mask",
-        *SLOTS,
-    )
+    `mask` is True for each arm that may be played, and `_masked` says whether a mask is in force.
+    """
+
+    INTERFACE = (*TOTALS, "horizon", "learns", "revises", "chances", "_masked", "mask", *SLOTS)
 
 
 def observe(s: State, arm: int, count: float, total: float) -> None:
@@ -65,3 +53,15 @@ def observe(s: State, arm: int, count: float, total: float) -> None:
     s.totals[arm] += total
     s.pulls[arm] += count
     s.seen += count
+
+
+def set_mask(s: State, mask: Sequence[bool]) -> None:
+    s._masked = True
+    for arm in range(len(s.mask)):
+        s.mask[arm] = mask[arm]
+
+
+def lift_mask(s: State) -> None:
+    s._masked = False
+    for arm in range(len(s.mask)):
+        s.mask[arm] = True

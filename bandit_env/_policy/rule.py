@@ -1,10 +1,10 @@
 """Policies written as plain functions on named state. They run in Python and compiled alike."""
 
-import contextlib
 import copy
+import dataclasses
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
-from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import checked_reward
+from bandit_env._formulas.state import NotCompilable, State, fields, same
+from bandit_env._policy import stateful
+from bandit_env._policy.abilities import Abilities, replaced_steps, stated_by
+from bandit_env._policy.agent import check_chances_apply, check_takes_totals, checked_reward, range_error
 from bandit_env._policy.bulk import (
     Floats,
     Mask,
@@ -22,11 +24,13 @@ from bandit_env._policy.bulk import (
     checked_totals,
     warn_if_a_mask,
 )
+from bandit_env._policy.class_formulas import flag, formulas_of
 from bandit_env._policy.plan import Plan, Stage
-from bandit_env._policy.protocol import observe
-from bandit_env._policy.stateful import LARGEST_HORIZON, STEPS, TOTALS, Stateful, formula_horizon, means_of
+from bandit_env._policy.protocol import FLAGS, SLOTS, TOTALS, lift_mask, observe, set_mask
+from bandit_env._policy.stateful import LARGEST_HORIZON, formula_horizon, knowledge_of
+from bandit_env._policy.tuning import Derived, Tunable
 
-__all__ = ["LARGEST_HORIZON", "TOTALS", "RuleAgent", "formula_horizon", "known_horizon", "means_of"]
+__all__ = ["LARGEST_HORIZON", "RuleAgent", "formula_horizon", "known_horizon", "means_of"]
 
 
 def known_horizon(horizon: int) -> int:
@@ -36,7 +40,20 @@ def known_horizon(horizon: int) -> int:
     return horizon
 
 
-class RuleAgent(Stateful):
+def means_of(totals: ArrayLike, pulls: NDArray[Any]) -> NDArray[np.float64]:
+    return np.asarray(np.divide(totals, np.where(pulls > 0, pulls, np.nan)))
+
+
+def _first_state(agent: "RuleAgent") -> State:
+    """It is built at first use, so that a subclass may set its parameters after calling __init__."""
+    with agent._atomic:
+        if "_state" not in vars(agent):
+            agent._start_from(vars(agent).get("_unpickled", {}))
+            vars(agent).pop("_unpickled", None)
+        return agent._state
+
+
+class RuleAgent(Tunable):
     """The base of policies that run compiled, yours included. A subclass writes plain static methods.
 
     - `choose(state, t, rng)` returns the arm to pull at step t, which is the step after t - 1 rewards.
@@ -67,108 +84,261 @@ class RuleAgent(Stateful):
         state_as_lists: True if the formulas only index and loop, which Python does faster on lists.
     """
 
+    counts_down: ClassVar[bool] = False
+    state_as_lists: ClassVar[bool] = False
+    state: Any = Derived(lambda agent: agent._state)
+    _state: State = Derived(_first_state)  # type: ignore[assignment]
+    _watched: tuple[tuple[str, Any], ...] = ()  # parameters that can change unannounced, and their values
+    _slots: ClassVar[dict[str, binding.Slot]] = SLOTS
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for name, slot in cls._slots.items():
+            binding.make_static(cls, name, slot.given)
+        if not binding.static_method(cls, "choose") and callable(vars(cls).get("choose")):
+            raise InputError(f"{cls.__name__}.choose must be a static method that takes state, t and rng")
+        if (
+            len(
+                {isinstance(vars(cls)[name], staticmethod) for name in vars(cls).keys() & {"choose", "learn"}}
+            )
+            > 1
+        ):
+            raise InputError(f"{cls.__name__}.learn must be a static method, as choose is")
+        formulas_of(cls)
+
+    def __init__(self, n_arms: int, horizon: int | None = None, *, seed: int | None = None) -> None:
+        is_seed = horizon is not None and seed is None and horizon == self._call[1].get("seed")
+        if is_seed and not _checks.accepts(type(self), "horizon"):
+            raise InputError(f"{type(self).__name__} passes its seed on as the horizon. Write seed=seed")
+        super().__init__(n_arms, seed, horizon=horizon)
+
+    def initial_state(self) -> dict[str, Any]:
+        """What the policy remembers beside the totals: numbers and arrays by name, as they start."""
+        return {}
+
+    def scratch(self) -> dict[str, Any]:
+        """Working space, declared in the same way. It is not saved, and may be put back at any step."""
+        return {}
+
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        if observation is not None:
-            warn_if_a_mask(observation, self.n_arms)
-        if self._watched:
-            self._follow_watched()
-        if mask is not None and not (available := checked_mask(mask, self.n_arms)).all():
-            return self._act_among(available)
-        state = self._state
-        arm: int = state.choose(state, state.seen + 1, self.rng)
-        return arm
+        with self._atomic:
+            if observation is not None:
+                warn_if_a_mask(observation, self.n_arms)
+            state = self._current() if self._watched else self._state
+            if mask is not None and not (available := checked_mask(mask, self.n_arms)).all():
+                return self._choose_among(available)
+            arm: int = state.choose(state, state.seen + 1, self.rng)
+            return arm
 
     def update(self, arm: int, reward: float) -> None:
-        arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
-        if self._watched:
-            self._follow_watched()
-        observe(self._state, arm, 1.0, reward)
+        with self._atomic:
+            state = self._current() if self._watched else self._state
+            if not (type(arm) is int and 0 <= arm < self.n_arms):
+                arm = _checks.arm_number(arm, self.n_arms)
+            observe(state, arm, 1.0, checked_reward(self, reward))
 
     def update_many(self, arms: ArrayLike, rewards: ArrayLike) -> None:
-        if self._why_more_than_totals():
-            super().update_many(arms, rewards)
-        else:
-            pulled, values = checked_history(self, arms, rewards)
-            self._add(*(np.bincount(pulled, weights, self.n_arms) for weights in (None, values)))
+        with self._atomic:
+            if self._abilities().needs_order:
+                super().update_many(arms, rewards)
+            else:
+                pulled, values = checked_history(arms, rewards, self.n_arms, self.reward_range)
+                self._add(*(np.bincount(pulled, weights, self.n_arms) for weights in (None, values)))
 
     def add_totals(self, pulls: ArrayLike, totals: ArrayLike) -> None:
-        if self._why_more_than_totals():
-            super().add_totals(pulls, totals)
-        self._add(*checked_totals(self, pulls, totals))
+        with self._atomic:
+            check_takes_totals(self)
+            self._add(*checked_totals(self, pulls, totals))
 
     def probabilities(self, mask: ArrayLike | None = None) -> Floats:
         """The probability with which `act`, given the same mask, would now give each arm."""
-        self._follow_watched()
-        available = np.ones(self.n_arms, bool) if mask is None else checked_mask(mask, self.n_arms)
-        return self._chances(available)
+        with self._atomic:
+            available = np.ones(self.n_arms, bool) if mask is None else checked_mask(mask, self.n_arms)
+            check_chances_apply(self, mask)
+            return self._chances(available)
+
+    @property
+    def pulls(self) -> NDArray[Any]:
+        """How many rewards each arm has given. Under a discount these are fractions."""
+        with self._atomic:
+            counts = np.array(self._state.pulls)
+        return counts if (counts % 1).any() else counts.astype(np.int64)
+
+    @property
+    def means(self) -> NDArray[np.float64]:
+        """The mean reward of each arm, or NaN where it has given none."""
+        with self._atomic:
+            return means_of(self._state.totals, self.pulls)
 
     def compiled_form(self) -> Plan:
-        if replaced := binding.overridden(self, STEPS):
-            raise NotCompilable(f"{type(self).__name__} overrides {' and '.join(replaced)}")
-        self._follow_watched()
-        return Plan(lambda: iter([Stage(self._state, math.inf)]), int(self._state.seen))
+        able = self._abilities()
+        if able.not_compiled:
+            raise NotCompilable(able.not_compiled)
+        return Plan(lambda: iter([Stage(self._state, math.inf)]), able, int(self._current().seen))
+
+    def get_state(self) -> dict[str, Any]:
+        with self._atomic:
+            saved, attributes = stateful.to_saved(self._state), super().get_state()
+        return {
+            name: value for name, value in attributes.items() if name not in ("_state", "_watched")
+        } | saved
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        with self._atomic:
+            super().set_state({name: value for name, value in state.items() if name not in stateful.SAVED})
+            self._start_from(stateful.from_saved(state, self._new_state()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        if attributes.pop("_state", None):  # its formulas are generated, and so cannot be pickled
+            attributes["_unpickled"] = knowledge_of(self._state)
+        return attributes
 
     def __repr__(self) -> str:
-        pulls, means = (
-            np.array2string(row, precision=3, threshold=12, max_line_width=999)
-            for row in (self.pulls, self.means)
+        with self._atomic:
+            pulls, means = (
+                np.array2string(row, precision=3, threshold=12, max_line_width=999)
+                for row in (self.pulls, self.means)
+            )
+            return f"<{super().__repr__()} pulls={pulls} means={means}>"
+
+    def _abilities(self) -> Abilities:
+        stated, rule = stated_by(self), formulas_of(type(self))
+        declares = type(self).initial_state is not RuleAgent.initial_state
+        lasting, learn = self._state._lasting if declares else TOTALS, rule.written.get("learn")
+        if stated.refuses_history or "update" in stated.overrides:
+            needs_order = stated.needs_order
+        elif learn and lasting != TOTALS:
+            needs_order = "its learn keeps state of its own, from one reward at a time"
+        elif learn and not binding.is_built_in(learn) and stateful.learn_edits_totals(self):
+            needs_order = "its learn edits the totals, from one reward at a time"
+        else:
+            needs_order = None
+        is_kept_up = not learn or "revise" in rule.written  # when something else edits its totals
+        has_no_memory = lasting == TOTALS and not stated.refuses_history
+        takes_sums = not learn or (has_no_memory and is_kept_up)
+        return dataclasses.replace(
+            stated,
+            not_compiled=(replaced := replaced_steps(stated)),
+            needs_order=needs_order,
+            cannot_forget=None if is_kept_up else "it has learn, so it also needs revise in order to forget",
+            carried=() if replaced else lasting if needs_order else TOTALS,
+            masks="choose" in rule.masked,
+            takes_sums=takes_sums,
+            frozen=takes_sums and has_no_memory and "distribution" in rule.written,
+            takes_turns=bool(flag(self, "takes_turns")),
+            leap=rule.written.get("leap", rule.formulas["leap"]),
         )
-        return f"<{super().__repr__()} pulls={pulls} means={means}>"
+
+    # The state
+
+    def _new_state(self) -> State:
+        return stateful.new_state(self)
+
+    def _parameters(self) -> dict[str, Any]:
+        """The attributes that the formulas take, as they see them."""
+        defaults = formulas_of(type(self)).parameters
+        return {name: binding.parameter(self, name, each) for name, each in defaults.items()}
+
+    def _start_from(self, knowledge: dict[str, Any]) -> None:
+        """Go on with these fields, and with all others as in a new state."""
+        state = self._new_state()
+        vars(state).update(knowledge)
+        self._state, self._watched = state, stateful.unguarded_parameters(self)
+
+    def _current(self) -> State:
+        """The state, with any parameter that has changed unannounced brought up to date."""
+        for name, value in self._watched:
+            if type(now := getattr(self, name)) is not type(value) or now != value:
+                self._start_from(knowledge_of(self._state))
+                break
+        return self._state
 
     def _add(self, pulls: NDArray[Any], totals: NDArray[Any]) -> None:
-        known, seen = self._knowledge(), self._state.seen + float(pulls.sum())
-        sums = {"pulls": pulls + known["pulls"], "totals": totals + known["totals"]}
-        self._start_from(
-            known | {name: self._fitted(name, sums[name], known[name]) for name in sums} | {"seen": seen}
-        )
-
-    def _chances(self, mask: Mask) -> Floats:
         state = self._state
-        if not state.has_chances:
-            raise InputError(
-                f"{type(self).__name__} does not state its probabilities. Give it the static method "
-                "distribution(state, t), which fills state.chances"
-            )
-        if not (mask.all() or "distribution" in self._rule().masked):
-            chances = np.zeros(self.n_arms)
-            chances[mask] = self._on_arms(mask).probabilities()
-            return chances
-        with self._masking(mask):
-            state.distribution(state, state.seen + 1)
-        return np.array(state.chances)
+        sums = {"pulls": pulls + state.pulls, "totals": totals + state.totals}
+        sums = {name: stateful.fitted(name, each, state) for name, each in sums.items()}
+        self._start_from(knowledge_of(state) | sums | {"seen": state.seen + float(pulls.sum())})
 
-    def _act_among(self, mask: Mask) -> int:
+    def _settings_read(self) -> Collection[str]:
+        return {*super()._settings_read(), *FLAGS, *formulas_of(type(self)).parameters}
+
+    def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
+        for name in changes.keys() & formulas_of(type(self)).written.keys():
+            if callable(changes[name]):
+                raise stateful.not_assignable(self, name)
+        state = self._state if vars(self).keys() & {"_state", "_unpickled"} else None
+        horizon, reward_range = self.horizon, self.reward_range
+        super()._assign(changes, lasting)
+        if state is None:
+            return
+        held, read = fields(state), {*self._settings_read(), *_checks.parameters(type(self))}
+        # A parameter may also be a property that is computed from the attribute.
+        if read.isdisjoint(changes) and all(
+            same(held[binding.PARAMETER + name], each) for name, each in self._parameters().items()
+        ):
+            return
+        knowledge, (low, high) = knowledge_of(state), self.reward_range
+        if self.horizon != horizon:
+            del knowledge["horizon"]
+        if (low, high) != reward_range and ((self.means < low) | (self.means > high)).any():
+            raise range_error(self, "it has already had rewards outside that range")
+        self._start_from(knowledge)
+
+    # Masks
+
+    def _choose_among(self, mask: Mask) -> int:
         state = self._state
-        if not state.masks:
-            return int(np.flatnonzero(mask)[self._on_arms(mask).act()])
-        with self._masking(mask):
-            arm: int = state.choose_masked(state, state.seen + 1, self.rng)
+        if not self._honours_mask("choose"):
+            fewer = self._on_arms(mask)
+            return int(np.flatnonzero(mask)[fewer.choose(fewer, fewer.seen + 1, self.rng)])
+        arm: int = _call_masked(state, mask, state.choose, self.rng)
         if not mask[arm]:
             raise InputError(f"{type(self).__name__}.choose takes a mask, but gave arm {arm}, outside it")
         return arm
 
-    @contextlib.contextmanager
-    def _masking(self, mask: Mask) -> Iterator[None]:
-        self._state.mask[:] = mask.tolist()
-        try:
-            yield
-        finally:
-            self._state.mask[:] = [True] * self.n_arms
+    def _chances(self, mask: Mask) -> Floats:
+        state = self._current()
+        if not state.distribution:
+            raise InputError(
+                f"{type(self).__name__} does not state its probabilities. Give it the static method "
+                "distribution(state, t), which fills state.chances"
+            )
+        if mask.all() or self._honours_mask("distribution"):
+            _call_masked(state, mask, state.distribution)
+            return np.array(state.chances)
+        fewer, chances = self._on_arms(mask), np.zeros(self.n_arms)
+        fewer.distribution(fewer, fewer.seen + 1)
+        chances[mask] = fewer.chances
+        return chances
 
-    def _on_arms(self, mask: Mask) -> "RuleAgent":
-        """The same policy on only these arms, for formulas that take no mask."""
-        by_arm = any(isinstance(each, np.ndarray) for each in self._parameters().values())
-        if by_arm or self._remembered() != TOTALS:
+    def _honours_mask(self, formula: str) -> bool:
+        return formula in formulas_of(type(self)).masked or stateful.plays_by_own_indices(self)
+
+    def _on_arms(self, mask: Mask) -> State:
+        """The state of the same policy on only these arms, for a formula that takes no mask."""
+        state = self._state
+        if state._lasting != TOTALS or any(
+            isinstance(each, np.ndarray) for each in self._parameters().values()
+        ):
             raise InputError(
                 f"{type(self).__name__} has state or parameters of its own, so its formulas must "
                 "honour a mask themselves. Give them a parameter named mask",
                 "mask",
             )
-        known, fewer = self._knowledge(), copy.copy(self)
-        vars(fewer).pop("_unpickled")
-        vars(fewer)["n_arms"] = int(mask.sum())
-        blank = fewer._state
-        for name in ("totals", "pulls"):
-            getattr(blank, name)[:] = np.array(known[name])[mask].tolist()
-        blank.seen, blank.horizon = known["seen"], known["horizon"]
+        twin = copy.copy(self)
+        vars(twin)["n_arms"] = int(mask.sum())
+        fewer = twin._new_state()
+        fewer.totals[:], fewer.pulls[:] = (
+            np.array(each)[mask].tolist() for each in (state.totals, state.pulls)
+        )
+        fewer.seen, fewer.horizon = state.seen, state.horizon
         return fewer
+
+
+def _call_masked(state: State, mask: Mask, formula: Any, *arguments: Any) -> Any:
+    set_mask(state, mask.tolist())
+    try:
+        return formula(state, state.seen + 1, *arguments)
+    finally:
+        lift_mask(state)

@@ -1,11 +1,13 @@
 """Policies that read a table, which is computed for the step at which their play ends."""
 
+import dataclasses
 import math
 from abc import abstractmethod
 from typing import Any
 
 from numpy.typing import NDArray
 
+from bandit_env._policy.abilities import Abilities
 from bandit_env._policy.rule import RuleAgent
 from bandit_env._reach import Reach
 
@@ -28,6 +30,9 @@ class Tabulated(RuleAgent):
     @property
     def longest_horizon(self) -> int:
         return self._reach.steps
+
+    def _abilities(self) -> Abilities:
+        return dataclasses.replace(super()._abilities(), instead=self._reach.instead)
 
     @property
     def _table(self) -> NDArray[Any]:

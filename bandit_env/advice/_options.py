@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
+from bandit_env._policy.agent import abilities_of
 from bandit_env._reach import OutOfReach
 from bandit_env.advice import _guarantees
 from bandit_env.advice._candidate import ANYTIME
@@ -69,7 +70,7 @@ def _schedules(low: int, high: int, batch: object) -> Iterator[Schedule]:
 
 def _doubled(experiment: Experiment, agent: AgentTable, low: int, high: int) -> Iterator[Option]:
     built = agent.build(experiment._env.n_arms, high, seed=0)
-    refuses = getattr(built, "refuses_history", None)
+    refuses = abilities_of(built).refuses_history
     seen, schedules = set(), _schedules(low, high, agent.feedback and agent.feedback.batch)
     for schedule, restart in itertools.product((*_PAPERS_FOUR, *schedules), (True, False)):
         segments, always = tuple(schedule.segments(high)), schedule in _PAPERS_FOUR

@@ -1,34 +1,26 @@
 """The formulas that an environment may write, and the state in which the engine gets them."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from bandit_env._formulas import binding
-from bandit_env._formulas.state import Formula, Signature, State, attach
-
-
-class _Slot(NamedTuple):
-    signature: Signature
-    takes: tuple[str, ...]  # what the engine passes
-    given: tuple[str, ...]  # the static method's first parameters
-    about: tuple[str, ...] = ()  # it is not inherited past a class that replaces one of these
-
+from bandit_env._formulas.binding import Slot
+from bandit_env._formulas.state import Signature, State, attach
 
 _SLOTS = {
-    "sample": _Slot(Signature(float, (State, int, int, Generator)), ("arm", "t", "rng"), ("mean", "rng")),
-    "sample_sum": _Slot(
+    "sample": Slot(Signature(float, (State, int, int, Generator)), ("arm", "t", "rng"), ("mean", "rng")),
+    "sample_sum": Slot(
         Signature(float, (State, int, int, Generator)),
         ("arm", "count", "rng"),
         ("mean", "count", "rng"),
         ("sample",),
     ),
-    "tail": _Slot(Signature(tuple, (State, int)), ("arm",), ("mean",), ("sample",)),
-    "change": _Slot(Signature(float, (State, int, Generator)), ("t", "rng"), ("means", "t", "rng")),
+    "tail": Slot(Signature(tuple, (State, int)), ("arm",), ("mean",), ("sample",)),
+    "change": Slot(Signature(float, (State, int, Generator)), ("t", "rng"), ("means", "t", "rng")),
 }
-_FROM_STATE = {"mean": "state.means[arm]", "means": "state.means"}
 _NO_TOTALS = np.zeros(0)
 _NO_TOTALS.flags.writeable = False
 
@@ -60,7 +52,10 @@ class ArmsState(State):
 
 
 class Unstated:
-    """A default that is put back in a user's class. Stored runs hash its constants, and this is none."""
+    """Stands in a user's class for a statement that has lapsed, and gives the default in its place.
+
+    A plain value would do, but it would change the hash of the class's constants, which stored runs hold.
+    """
 
     def __init__(self, default: Any) -> None:
         self._default = default
@@ -69,11 +64,8 @@ class Unstated:
         return self._default
 
 
-class Written(NamedTuple):
-    """A static method, and the parameters that follow its first ones."""
-
-    formula: Formula
-    further: dict[str, Any]
+class Written(binding.Written):
+    """A static method of arms, whose parameters may differ from arm to arm."""
 
     def is_by_arm(self, value: Any, n_arms: int) -> bool:
         """An array with an entry for each arm stands for the arm's own, unless the formula can look it up."""
@@ -94,8 +86,8 @@ class Written(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def _written(cls: type, name: str, _member: Any) -> Written | None:
-    formula = binding.static_method(cls, name, _SLOTS[name].about)
-    return Written(formula, binding.further_parameters(formula, _SLOTS[name].given)) if formula else None
+    found = binding.written(cls, name, _SLOTS[name])
+    return Written(*found) if found else None
 
 
 def written(cls: type, name: str) -> Written | None:
@@ -107,6 +99,14 @@ def adopt_formulas(cls: type) -> None:
     if all(binding.is_built_in(getattr(cls, name)) for name in ("draw", "step")):
         for name, slot in _SLOTS.items():
             binding.make_static(cls, name, slot.given)
+
+
+def _parameter(state: State, env: Any, method: Written, name: str, of_one_arm: bool) -> str:
+    """Put a parameter in the state, and return the expression that reads it."""
+    value = binding.parameter(env, name, method.further[name])
+    binding.set_parameter(state, binding.PARAMETER + name, value)
+    by_arm = of_one_arm and method.is_by_arm(value, len(state.means))
+    return f"state.{binding.PARAMETER}{name}" + "[arm]" * by_arm
 
 
 def arms_state(env: Any, means: Any, changes: bool) -> ArmsState:
@@ -125,22 +125,9 @@ def arms_state(env: Any, means: Any, changes: bool) -> ArmsState:
         attach(state, name, None, slot.signature)
     for name, slot in _SLOTS.items():
         if each := found[name]:
-            passes = [_FROM_STATE.get(given, given) for given in slot.given]
-            for key, default in each.further.items():
-                if key in slot.takes:
-                    passes.append(key)
-                    continue
-                binding.set_parameter(
-                    state, f"{binding.PARAMETER}{key}", value := binding.parameter(env, key, default)
-                )
-                passes.append(
-                    f"state.{binding.PARAMETER}{key}"
-                    + "[arm]" * ("arm" in slot.takes and each.is_by_arm(value, len(means)))
-                )
-            attach(
-                state,
-                name,
-                binding.bound(each.formula, ("state", *slot.takes), tuple(passes)),
-                slot.signature,
-            )
+            further = [
+                key if key in slot.takes else _parameter(state, env, each, key, "arm" in slot.takes)
+                for key in each.further
+            ]
+            attach(state, name, binding.for_slot(slot, each.formula, further), slot.signature)
     return state

@@ -1,6 +1,8 @@
 """Many copies of an agent, stepped at once."""
 
 import copy
+import threading
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -33,7 +35,7 @@ class BatchedAgent:
         n: The number of copies.
         autoreset_mode: That of the vector environment: `envs.metadata["autoreset_mode"]`. In Gymnasium's
             default mode, the step after an episode's end is no pull, and the copy sits it out. That mode is
-            assumed unless you give one, and a reward on such a step is then an error.
+            assumed unless you give one, and a reward on such a step then gets a warning.
         episodic: Whether a copy starts afresh when its episode ends, as it should if means are redrawn.
         seed: By default, the copies' random stream is drawn from the agent's.
 
@@ -61,9 +63,9 @@ class BatchedAgent:
         self.n = _checks.integer("n", n, high=_limits.COPIES // self.n_arms)
         self._mode = None if autoreset_mode is None else _checks.autoreset_mode(autoreset_mode)
         self._episodic = _checks.flag("episodic", episodic)
-        self._idle = np.zeros(self.n, bool)
+        self._idle, self._atomic = np.zeros(self.n, bool), threading.RLock()
         try:
-            self._takes_masks = next(agent.compiled_form().stages()).policy.masks
+            self._takes_masks = agent.compiled_form().abilities.masks
             self._agent = copy.deepcopy(agent)
             seed = int(self._agent.rng.integers(2**63)) if seed is None else seed
             self._rng = np.random.Generator(np.random.SFC64(seed_sequence(seed)))
@@ -90,44 +92,53 @@ class BatchedAgent:
         if values.shape != (self.n,) or values.dtype.kind not in "biuf":
             raise InputError(f"the rewards must be {self.n} numbers, not {_checks.shown(rewards)}", "rewards")
         values = values.astype(float)
-        if (counted := values[~self._idle]).size:
-            checked_reward(self._agent, counted.min())
-            checked_reward(self._agent, counted.max())
-        if self._mode is None and self._idle.any() and (values[self._idle].any() or ended[self._idle].any()):
-            raise InputError(
-                "the step after an episode's end gave a reward or ended another, so it was a pull, and it "
-                "would not be counted. Give BatchedAgent the environment's autoreset_mode: 'SameStep' for "
-                "Stable-Baselines3, or envs.metadata['autoreset_mode']",
-                "autoreset_mode",
-            )
-        self._each(self._copies.update, pulled, values)
-        if self._episodic and ended.any():
-            self.reset(mask=ended)
-        self._idle = ended & (self._mode in (None, AutoresetMode.NEXT_STEP))
+        with self._atomic:
+            if (counted := values[~self._idle]).size:
+                checked_reward(self._agent, counted.min())
+                checked_reward(self._agent, counted.max())
+            if (
+                self._mode is None
+                and self._idle.any()
+                and (values[self._idle].any() or ended[self._idle].any())
+            ):
+                warnings.warn(
+                    "the step after an episode's end gave a reward or ended another. It is not counted, "
+                    "which is right only in Gymnasium's default mode. Give BatchedAgent the environment's "
+                    "autoreset_mode: 'SameStep' for Stable-Baselines3, or envs.metadata['autoreset_mode']",
+                    stacklevel=2,
+                )
+            self._each(self._copies.update, pulled, values)
+            if self._episodic and ended.any():
+                self.reset(mask=ended)
+            self._idle = ended & (self._mode in (None, AutoresetMode.NEXT_STEP))
 
     def reset(self, seed: int | None = None, *, mask: ArrayLike = True) -> None:
         """Put the copies, or those in `mask`, back as they were at the start."""
         chosen = self._mask("mask", mask)
-        if seed is not None:
-            self._rng.bit_generator.state = np.random.SFC64(seed_sequence(seed)).state
-        self._copies.reset(chosen)
-        self._idle &= ~chosen
+        with self._atomic:
+            if seed is not None:
+                self._rng.bit_generator.state = np.random.SFC64(seed_sequence(seed)).state
+            self._copies.reset(chosen)
+            self._idle &= ~chosen
 
     @property
     def pulls(self) -> NDArray[Any]:
         """For each copy and arm, the rewards that the agent now playing has seen, or their discounted sum."""
-        counts = self._copies.field("pulls")
+        with self._atomic:
+            counts = self._copies.field("pulls")
         return counts if (counts % 1).any() else counts.astype(np.int64)
 
     @property
     def means(self) -> NDArray[np.float64]:
         """Their means, or NaN where there is none."""
-        return means_of(self._copies.field("totals"), self.pulls)
+        with self._atomic:
+            return means_of(self._copies.field("totals"), self.pulls)
 
     def _each(self, step: Callable[..., _Result], *arguments: Any) -> _Result:
         """Step the copies that are not idle. Some formulas show only now that they cannot run compiled."""
         try:
-            return step(self._idle, *arguments)
+            with self._atomic:
+                return step(self._idle, *arguments)
         except NotCompilable as reason:
             raise _refusal(reason) from reason
 
@@ -136,6 +147,12 @@ class BatchedAgent:
         if mask.dtype != bool or mask.shape not in ((), (self.n,)):
             raise InputError(f"{name} must be one boolean or {self.n}, not {_checks.shown(given)}", name)
         return mask if mask.shape else np.full(self.n, mask)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_atomic"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _atomic=threading.RLock())
 
     def __repr__(self) -> str:
         return f"BatchedAgent({self._agent!r}, {self.n})"

@@ -4,7 +4,6 @@ from typing import Any
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
-from bandit_env._formulas.binding import is_built_in
 from bandit_env._policy.agent import checked_reward
 from bandit_env._policy.tuning import Tunable
 from bandit_env.rl._history import History
@@ -49,21 +48,20 @@ class LearnedPolicy(Tunable):
         self._policy, self._memory = policy, None
 
     def act(self, observation: Any = None) -> int:
-        seen = self._history.seen_as(self._view._features)
-        if hasattr(self._policy, "predict"):
-            arm, self._memory = self._policy.predict(seen, state=self._memory, deterministic=True)
-        else:
-            arm = self._policy(seen)
-        return _checks.arm_number(arm, self.n_arms)
+        with self._atomic:
+            seen = self._history.seen_as(self._view._features)
+            if hasattr(self._policy, "predict"):
+                arm, self._memory = self._policy.predict(seen, state=self._memory, deterministic=True)
+            else:
+                arm = self._policy(seen)
+            return _checks.arm_number(arm, self.n_arms)
 
     def update(self, arm: int, reward: float) -> None:
-        self._history.add(_checks.arm_number(arm, self.n_arms), checked_reward(self, reward))
+        with self._atomic:
+            self._history.add(_checks.arm_number(arm, self.n_arms), checked_reward(self, reward))
 
-    def _assign(self, name: str, value: Any) -> None:
-        if name in ("policy", "horizon", "observation", "steps_left") and is_built_in(type(self)):
-            other = LearnedPolicy(**self._arguments() | {name: value})  # which checks the value
-            self._note_argument(name, value)
-            self._view, self._history.horizon = other._view, other._history.horizon
-            if name == "policy":
-                self._policy, self._memory = value, None
-        super()._assign(name, value)
+    def _derived_from(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        derived = super()._derived_from(arguments)
+        if history := derived.pop("_history", None):  # the rewards so far are kept
+            self._history.horizon = history.horizon
+        return derived | ({"_memory": None} if "policy" in arguments else {})

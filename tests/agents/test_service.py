@@ -13,6 +13,7 @@ from bandit_env.agents import (
     MOSS,
     UCB,
     Agent,
+    BaSE,
     EpsilonGreedy,
     Exp3,
     Exp3PlusPlus,
@@ -21,7 +22,7 @@ from bandit_env.agents import (
     TsallisINF,
 )
 from bandit_env.rl import BatchedAgent, LearnedPolicy
-from bandit_env.wrappers import DoublingTrick, Geometric, NoRestartDoublingTrick
+from bandit_env.wrappers import DoublingTrick, Geometric, NoRestartDoublingTrick, RestartOnChange
 from support import every_agent_on_its_arms, play
 
 
@@ -251,3 +252,27 @@ def test_a_learned_policy_set_later():
     agent = LearnedPolicy(2, policy=lambda seen: 0)
     agent.policy = lambda seen: 1
     assert agent.act() == 1
+
+
+def regret_of_daily_splits(agent, means=(0.2, 0.5, 0.8)):
+    rng, total = np.random.default_rng(0), 0.0
+    for _ in range(10):
+        arms = rng.choice(3, 1000, p=agent.probabilities())
+        agent.update_many(arms, rng.random(1000) < np.take(means, arms))
+        total += (max(means) - np.take(means, arms)).sum()
+    return total
+
+
+@pytest.mark.parametrize("acts", [0, 1])
+def test_traffic_that_is_split_by_the_probabilities_does_not_stick(acts):
+    """The first day costs 300. Forced pulls of each arm, one in 57 steps, add 9,000 * 0.9 / 57 = 142."""
+    for agent, expected in (BaSE(3, 10_000), 300), (RestartOnChange(Thompson, 3, 10_000, seed=0), 442):
+        for _ in range(acts):
+            agent.act()
+        assert regret_of_daily_splits(agent) == pytest.approx(expected, rel=0.1)
+
+
+def test_a_policy_that_takes_turns_states_the_next_while_it_is_in_step():
+    agent = RestartOnChange(Thompson, 3, 10_000, seed=0)
+    play(agent, 1)
+    assert agent.probabilities().tolist() == [0, 1, 0]

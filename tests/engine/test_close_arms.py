@@ -33,9 +33,9 @@ def test_a_race_that_is_proved_ends_where_stepping_does(cls):
             refused += 1
             continue
         proved += 1
-        for _ in range(int(sum(state.turns))):
+        for _ in range(int(sum(state._turns))):
             agent.update(agents.best_of(agent.indices(), rng), 0.0)
-        assert (agent.pulls - before).tolist() == list(state.turns)
+        assert (agent.pulls - before).tolist() == list(state._turns)
     assert proved > 15
     assert refused > 15
 

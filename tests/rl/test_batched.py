@@ -5,7 +5,7 @@ from gymnasium.vector import AutoresetMode
 
 from bandit_env import InputError
 from bandit_env._policy.agent import seed_sequence
-from bandit_env.agents import KLUCB, Exp3, IndexAgent, KLUCBPlusPlus
+from bandit_env.agents import KLUCB, UCB, Exp3, IndexAgent, KLUCBPlusPlus
 from bandit_env.rl import BatchedAgent
 from bandit_env.wrappers import DoublingTrick
 from support import every_agent, play
@@ -88,7 +88,7 @@ def test_an_agent_that_overrides_a_step_is_refused():
         BatchedAgent(Own(2), 2)
 
 
-def test_a_same_step_environment_is_never_played_with_rewards_dropped():
+def test_a_same_step_environment_never_loses_rewards_without_a_word():
     envs = gymnasium.make_vec(
         "BernoulliBandit-v0", 2, means=[1, 1], max_episode_steps=3, autoreset_mode="SameStep"
     )
@@ -101,7 +101,7 @@ def test_a_same_step_environment_is_never_played_with_rewards_dropped():
         copies.update(arms, rewards, truncated)
 
     step(), step(), step()
-    with pytest.raises(InputError, match="autoreset_mode"):
+    with pytest.warns(UserWarning, match="autoreset_mode"):
         step()
 
 
@@ -117,3 +117,23 @@ def test_a_formula_that_fails_only_when_it_runs_is_refused_with_its_cause():
         agents.update(np.full(3, arm), np.ones(3), False)
     with pytest.raises(InputError, match="cannot be batched: it raises an integer to a negative power"):
         agents.act()
+
+
+def test_a_wrapper_that_shifts_rewards_needs_no_mode():
+    envs = gymnasium.make_vec("BernoulliBandit-v0", 2, means=[0.5, 0.5], max_episode_steps=5)
+    envs = gymnasium.wrappers.vector.TransformReward(envs, lambda reward: 2 * reward - 1)
+    envs.reset(seed=0)
+    copies = BatchedAgent(UCB(2), 2)
+    with pytest.warns(UserWarning, match="autoreset_mode"):  # noqa: PT031
+        for _ in range(12):
+            _, rewards, _, truncated, _ = envs.step(arms := copies.act())
+            copies.update(arms, rewards, truncated)
+    assert copies.pulls.sum(axis=1).tolist() == [10, 10]
+
+
+def test_the_pulls_are_the_new_agents_from_the_restart_on():
+    agent = DoublingTrick(KLUCBPlusPlus, 2, [2, 3, 7, 9])
+    copies = BatchedAgent(agent, 2)
+    for _ in range(9):
+        agent.update(0, 1.0), copies.update([0, 0], [1.0, 1.0], False)
+        assert copies.pulls.tolist() == [agent.unwrapped.pulls.tolist()] * 2

@@ -10,7 +10,19 @@ import pytest
 from scipy import special
 
 from bandit_env import InputError
-from bandit_env.agents import AFHG, IMED, KLUCB, MOSS, UCB, Agent, EpsilonGreedy, Exp3, Thompson
+from bandit_env.agents import (
+    AFHG,
+    IMED,
+    KLUCB,
+    MOSS,
+    UCB,
+    Agent,
+    EpsilonGreedy,
+    Exp3,
+    IndexAgent,
+    KLUCBSwitch,
+    Thompson,
+)
 from bandit_env.experiments import Experiment, run
 from bandit_env.rl import BatchedAgent
 from bandit_env.wrappers import (
@@ -199,3 +211,53 @@ def test_an_exponential_arm_whose_pulls_have_faded_is_tried_again():
     agent = Discounted(Thompson(2, family="exponential", seed=0), discount=0.5)
     agent.update_many([0] + [1] * 40, [1.0] * 41)
     assert agent.act() == 0
+
+
+class Waning(IndexAgent):
+    """Its index falls with the steps left, and rises with the rewards that it has."""
+
+    drift, counts_down = "rises", True
+
+    @staticmethod
+    def index(total, pulls, t, horizon):
+        return total / pulls + math.sqrt(1000 / max(horizon - t, 1) / pulls)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: Discounted(KLUCBSwitch(3, seed=0), discount=0.9),
+        lambda: Discounted(KLUCBSwitch(3, 900, seed=0), discount=0.99),
+        lambda: SlidingWindow(KLUCBSwitch(3, seed=0), window=100),
+        lambda: SlidingWindow(Waning(3, 900, seed=0), window=100),
+        lambda: Discounted(Waning(3, 900, seed=0), discount=0.99),
+    ],
+)
+def test_no_shortcut_outlives_its_promise(build):
+    for _ in history(agent := build()):
+        indices = agent.unwrapped.indices()
+        assert indices[agent.act()] == indices.max()
+
+
+def test_a_window_keeps_no_rounding_error():
+    agent = SlidingWindow(UCB, 1, window=3)
+    agent.update_many([0] * 53, [1e34, 1e17, 0.3] + [1.0] * 50)
+    assert agent.unwrapped.means[0] == 1
+    agent, rng = SlidingWindow(KLUCB, 2, window=4, seed=0), np.random.default_rng(0)
+    for _ in range(50):
+        agent.update_many(rng.integers(2, size=5), rng.random(5))
+        agent.update_many([0, 1, 0, 1], [0.0] * 4)
+        assert (agent.unwrapped.means.tolist(), agent.probabilities().tolist()) == ([0, 0], [0.5, 0.5])
+
+
+def test_totals_given_to_the_policy_inside_a_window_stay():
+    agent = SlidingWindow(KLUCB, 2, window=2)
+    agent.update(0, 1.0)
+    agent.unwrapped.add_totals([8, 0], [6, 0])
+    agent.update_many([0] * 5, [0.0] * 5)
+    assert agent.unwrapped.means[0] == 0.6
+
+
+def test_a_subclass_may_write_its_own_choice():
+    last = type("Last", (SlidingWindow,), {"choose": staticmethod(lambda state, t, rng: 2)})
+    assert set(play(last(KLUCB, 3, window=5), 9)) == {2}

@@ -10,7 +10,8 @@ from typing import Any
 from bandit_env import _checks, _limits, agents
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import create, range_error
+from bandit_env._policy.agent import range_error
+from bandit_env._policy.tuning import Tunable
 from bandit_env.agents import Agent
 from bandit_env.experiments._describing import agent_labels
 from bandit_env.experiments._describing import arguments as _arguments
@@ -25,7 +26,8 @@ from bandit_env.experiments._describing.wrapping import (
     timing_from,
     timing_table,
 )
-from bandit_env.wrappers import DoublingTrick, LateFeedback, NoRestartDoublingTrick
+from bandit_env.wrappers import AgentWrapper, DoublingTrick, LateFeedback, NoRestartDoublingTrick
+from bandit_env.wrappers._base import layers, new_agent
 from bandit_env.wrappers._timing import Timing
 
 AGENTS: dict[str, type[Agent]] = {
@@ -45,14 +47,14 @@ def as_table(given: Any) -> dict[str, Any]:
             raise InputError("one LateFeedback is inside another. Give the batch and the delay to one")
         return as_table(given.agent) | {"feedback": given._timing._asdict()}
     if type(given) in FORGETTING.values():
-        return _forgetting_table(type(given), {"horizon": UNKNOWN} | given._arguments())
+        return _with_settings(_forgetting_table(type(given), {"horizon": UNKNOWN} | given._pattern()), given)
     if isinstance(given, functools.partial) and given.func in FORGETTING.values():
         return _forgetting_table(given.func, dict(zip(SUPPLIED, given.args, strict=False)) | given.keywords)
     if type(given) in (DoublingTrick, NoRestartDoublingTrick):
         doubling = Doubling(given.schedule, type(given) is DoublingTrick, given.horizon_rule)
-        return as_table(given._factory) | {"doubling": doubling._asdict()}
+        return _with_settings(as_table(given._factory) | {"doubling": doubling._asdict()}, given)
     if isinstance(given, Agent):
-        arguments = {name: value for name, value in given._arguments().items() if name != "n_arms"}
+        arguments = {name: value for name, value in given._pattern().items() if name != "n_arms"}
         untold = {"horizon": UNKNOWN} if _checks.parameters(type(given)).get("horizon") else {}
         return {"type": type(given)} | untold | {k: v for k, v in arguments.items() if v is not None}
     table = (
@@ -60,6 +62,16 @@ def as_table(given: Any) -> dict[str, Any]:
     )
     while isinstance(partial := table.get("type"), functools.partial) and not partial.args:
         table = partial.keywords | table | {"type": partial.func}
+    return table
+
+
+def _with_settings(table: dict[str, Any], wrapper: AgentWrapper) -> dict[str, Any]:
+    """The table, with what has been assigned to the agents inside a wrapper that builds them."""
+    for layer in layers(wrapper)[1:]:
+        if isinstance(layer, Tunable) and layer._pattern() and layer._assigned:
+            assigned = {k: v for k, v in layer._assigned.items() if k not in wrapper._TOLD_ANEW}
+            is_keyed = type(layer) in FORGETTING.values() and "forgetting" in table
+            table = table | ({"forgetting": table["forgetting"] | assigned} if is_keyed else assigned)
     return table
 
 
@@ -194,7 +206,7 @@ class AgentTable:
             )
         else:
             told = None if self.told == UNKNOWN else self.told or horizon
-            agent = create(factory, arguments, n_arms=n_arms, horizon=told, seed=seed)
+            agent = new_agent(factory, arguments, n_arms=n_arms, horizon=told, seed=seed)
         if not self.feedback:
             return agent
         with _checks.within("feedback"):
@@ -216,6 +228,10 @@ class AgentTable:
                 raise
             if not (hasattr(agent, "act") and hasattr(agent, "update")):
                 raise InputError(f"{name} gives {_checks.shown(agent)}, which has no act and update", "type")
+            if isinstance(agent, AgentWrapper) and agent.n_arms != env.n_arms:
+                raise InputError(
+                    f"{name} has {agent.n_arms:,} arms, and the environment {env.n_arms:,}", "type"
+                )
             with _checks.within("doubling"):
                 segments_of(agent, horizon)
             if self.feedback:

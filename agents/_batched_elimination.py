@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env import _checks, _limits
-from bandit_env._formulas.choosing import best_of, share_among_best
+from bandit_env._formulas.choosing import best_of, in_step, share_among_best
 from bandit_env._formulas.leaps import Game
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask
@@ -46,10 +46,10 @@ def _judge(s: State, ends: Sequence[float], width: float, commit: bool) -> int:
     return batch
 
 
-def _score(s: State, mask: Mask) -> None:
+def _score(s: State, mask: Mask, last: int) -> None:
     """The next remaining arm in turn scores best. If the mask leaves none, the highest mean does."""
     for arm in range(len(s.pulls)):
-        wait = (arm - s.last - 1) % len(s.pulls) if s.last >= 0 else 0
+        wait = (arm - last - 1) % len(s.pulls) if last >= 0 else 0
         s.chances[arm] = (
             (1e300 / (1 + wait) if s.remaining[arm] else _mean(s, arm)) if mask[arm] else -math.inf
         )
@@ -105,7 +105,7 @@ class BaSE(RuleAgent):
 
     def initial_state(self) -> dict[str, Any]:
         # Turns follow the last choice and not the pulls, which stand still while rewards are late.
-        return {"dropped": np.zeros(self.n_arms), "batch": 0, "last": -1}
+        return {"dropped": np.zeros(self.n_arms), "batch": 0, "last": -1, "chosen": 0.0}
 
     def scratch(self) -> dict[str, Any]:
         return {"remaining": np.zeros(self.n_arms)}
@@ -123,8 +123,9 @@ class BaSE(RuleAgent):
         state.batch = _judge(state, _ends, _width, commit)
         for arm in range(len(state.pulls)):
             state.dropped[arm] = 1 - state.remaining[arm]
-        _score(state, mask)
+        _score(state, mask, state.last)
         state.last = arm = best_of(state.chances, rng)
+        state.chosen += 1
         return arm
 
     @staticmethod
@@ -132,7 +133,7 @@ class BaSE(RuleAgent):
         state: State, t: float, mask: Mask, _ends: Sequence[float], _width: float, commit: bool
     ) -> None:
         _judge(state, _ends, _width, commit)
-        _score(state, mask)
+        _score(state, mask, state.last if in_step(state) else -1)
         share_among_best(state.chances)
 
     @staticmethod
@@ -150,4 +151,4 @@ class BaSE(RuleAgent):
                 count = max(rounds, 1.0) * state.remaining[arm]
                 while count > 0 and game.left > 0:
                     count -= game.pull(game, arm, -math.inf, count, rng)
-                    state.last = arm
+                    state.last, state.chosen = arm, state.seen

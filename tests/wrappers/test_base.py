@@ -1,0 +1,196 @@
+"""A user's own wrapper, and what all agents promise about assignments and threads."""
+
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+
+from bandit_env import InputError
+from bandit_env.agents import IMED, KLUCB, UCB, UCB1, Agent, EpsilonGreedy, IndexAgent, Thompson
+from bandit_env.experiments import Experiment
+from bandit_env.rl import BatchedAgent
+from bandit_env.wrappers import (
+    AgentWrapper,
+    DoublingTrick,
+    Geometric,
+    LateFeedback,
+    NoRestartDoublingTrick,
+    SlidingWindow,
+)
+from support import play
+
+
+class Flipped(AgentWrapper):
+    def update(self, arm, reward):
+        self.agent.update(arm, 1 - reward)
+
+
+class Scaled(AgentWrapper):
+    def __init__(self, n_arms, top=10, seed=None):
+        super().__init__(Thompson(n_arms, seed=seed))
+        self.top, self.reward_range = top, (0, top)
+
+    def update(self, arm, reward):
+        self.agent.update(arm, reward / self.top)
+
+
+class Decaying(AgentWrapper):
+    def update(self, arm, reward):
+        self.agent.update(arm, reward)
+        self.agent.epsilon /= 2
+
+
+def test_a_wrapper_of_three_lines():
+    agent = Flipped(Thompson(n_arms=3, seed=0))
+    assert play(agent, 300)[-100:].count(0) > 90
+    assert (agent.reward_range, agent.pulls.sum(), agent.probabilities().argmax()) == ((0, 1), 300, 0)
+    assert repr(agent).startswith("Flipped(agent=<Thompson(n_arms=3)")
+    with pytest.raises(InputError, match="Flipped overrides update"):
+        BatchedAgent(agent, 2)
+    with pytest.raises(InputError, match="Flipped has an update of its own"):
+        LateFeedback(Flipped(KLUCB(3)), batch=2, pending="count")
+
+
+def test_a_wrapper_that_builds_its_agent_and_has_its_own_range():
+    agent = DoublingTrick(Scaled, 2, [50, 99], seed=0).agent
+    agent.update_many([0, 1], [10, 5])
+    agent.top = 20
+    agent.update(0, 20)
+    agent.save("agent.json")
+    for each in agent, Scaled.load("agent.json"):
+        assert (each.means.tolist(), each.reward_range) == ([1, 0.5], (0, 20))
+        each.reset()
+        assert (each.pulls.sum(), each.top) == (0, 20)
+
+
+def test_what_an_agent_tunes_as_it_plays_is_forgotten_and_what_a_user_sets_is_kept():
+    class Cooling(EpsilonGreedy):
+        def update(self, arm, reward):
+            super().update(arm, reward)
+            self.epsilon /= 2
+
+    for agent in Cooling(3), Decaying(EpsilonGreedy(3)):
+        agent.unwrapped.epsilon = 0.8
+        play(agent, 2)
+        assert agent.epsilon == 0.2
+        agent.reset()
+        assert agent.epsilon == 0.8
+
+
+def test_a_parameter_that_is_no_argument_lasts_or_is_refused():
+    agent = UCB1(3, seed=0)
+    agent.sigma = 0.1
+    agent.save("agent.json")
+    for each in agent, Agent.load("agent.json"):
+        each.reset(seed=1)
+        for use in partial(SlidingWindow, window=9), lambda one: Experiment(horizon=9, agents=[one]):
+            with pytest.raises(InputError, match="sigma was assigned"):
+                use(each)
+        assert play(each, 100) == play(UCB(3, sigma=0.1, seed=1), 100)
+
+
+def test_an_argument_that_another_overrules_is_refused():
+    agent = KLUCB(3, sigma=1)
+    with pytest.raises(InputError, match="family cannot become 'bernoulli'"):
+        agent.family = "bernoulli"
+    agent.sigma = None
+    assert (agent.family, agent.reward_range) == ("bernoulli", (0, 1))
+
+
+def test_a_formula_cannot_be_assigned_but_a_method_can():
+    agent = UCB(3)
+    with pytest.raises(InputError, match="static method of a subclass"):
+        agent.index = lambda total, pulls, t, horizon: 0.0
+    agent.act()
+    agent.indices = lambda: np.array([0, 1, 0])
+    assert set(play(agent, 9)) == {1}
+    for given in agent, Flipped(agent):
+        with pytest.raises(InputError, match="indices was assigned"):
+            Experiment(horizon=9, agents=[given])
+
+
+def test_any_policy_with_indices_pulls_the_highest():
+    worst = type("Worst", (IMED,), {"indices": lambda self: np.array([3, 2, 1])})
+    assert set(play(worst(3), 9)) == {0}
+
+
+def test_an_act_that_only_takes_notes_keeps_the_probabilities():
+    class Counting(Thompson):
+        calls = 0
+
+        def act(self, observation=None, mask=None):
+            self.calls += 1
+            return super().act(observation, mask)
+
+    class Drawing(Thompson):
+        def act(self, observation=None):
+            return int(self.rng.choice(self.n_arms, p=self.probabilities()))
+
+    class Mirrored(AgentWrapper):
+        def act(self, observation=None, mask=None):
+            return 1 - self.agent.act()
+
+    for agent in Counting(2, seed=0), Drawing(2, seed=0):
+        assert agent.probabilities() == pytest.approx([0.5, 0.5])
+        assert agent.act() in (0, 1)
+    with pytest.raises(InputError, match="Write the method probabilities"):
+        Mirrored(Thompson(2)).probabilities()
+
+
+def test_the_names_of_the_accelerators_are_free():
+    class Mine(IndexAgent):
+        drift = "still"
+
+        def initial_state(self):
+            return dict.fromkeys(("leader", "bar", "turns", "windows", "memo", "highest"), 7.0)
+
+        @staticmethod
+        def index(total, pulls, t, horizon):
+            return (total + 2) / pulls
+
+    agent = Mine(3, seed=0)
+    assert play(agent, 200).count(2) > 100
+    assert agent.state.leader == agent.state.bar == 7
+
+
+@pytest.fixture
+def hasty_threads():
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    yield
+    sys.setswitchinterval(before)
+
+
+@pytest.mark.usefixtures("hasty_threads")
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: Thompson(3, seed=0),
+        lambda: NoRestartDoublingTrick(KLUCB, 3, Geometric(5, 1.05), seed=0),
+        lambda: LateFeedback(KLUCB(3, seed=0), batch=8, pending="count"),
+        lambda: SlidingWindow(KLUCB, 3, window=5000, seed=0),
+    ],
+)
+def test_threads_share_an_agent(build):
+    agent, start = build(), threading.Barrier(4)
+
+    def serve(number):
+        mask = np.arange(3) != number
+        start.wait()
+        for t in range(400):
+            arm = agent.act(mask=mask)
+            assert mask[arm]
+            agent.update(arm, t % 2) if t % 3 else agent.update_many([arm], [t % 2])
+            if t % 40 == 0:
+                assert agent.probabilities(mask) @ mask == pytest.approx(1)
+                agent.unwrapped.family = "bernoulli"
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(serve, range(4)))
+    assert (agent.unwrapped.pulls.sum(), np.nansum(agent.unwrapped.means * agent.unwrapped.pulls)) == (
+        1600,
+        pytest.approx(800),
+    )
