@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -38,6 +39,9 @@ def _forwarded(name: str) -> Any:
     return Derived(lambda wrapper: getattr(wrapper._agent, name, default), default)
 
 
+_INNER_RNG = _forwarded("rng")
+
+
 class AgentWrapper(Tunable):
     """The base of agent wrappers, yours included. It forwards everything to `agent`.
 
@@ -59,7 +63,7 @@ class AgentWrapper(Tunable):
     horizon = _forwarded("horizon")
     refuses_history = _forwarded("refuses_history")
     reward_range = _forwarded("reward_range")
-    rng = _forwarded("rng")
+    rng = _INNER_RNG
 
     _agent: Any
     _factory: Callable[..., Agent]  # only in a wrapper that builds its agents
@@ -74,8 +78,6 @@ class AgentWrapper(Tunable):
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
         with self._atomic:
             self._catch_up()
-            if observation is None and mask is None:
-                return self._agent.act()  # type: ignore[no-any-return]
             return act_of(self._agent, observation, mask)
 
     def update(self, arm: int, reward: float) -> None:
@@ -170,7 +172,7 @@ class AgentWrapper(Tunable):
         for name, value in changes.items():
             if reason := self._refusal(name, value, lasting):
                 raise InputError(f"{name} cannot be assigned to {type(self).__name__}: {reason}", name)
-        if "rng" in changes and "rng" not in vars(self):
+        if "rng" in changes and inspect.getattr_static(self, "rng") is _INNER_RNG:
             self._agent.rng = changes["rng"]
             changes = {name: value for name, value in changes.items() if name != "rng"}
         super()._assign(changes, lasting)

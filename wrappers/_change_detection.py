@@ -16,7 +16,7 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._formulas.choosing import in_step
 from bandit_env._formulas.state import State
-from bandit_env._policy.agent import Agent, abilities_of
+from bandit_env._policy.agent import Agent, abilities_of, act_of
 from bandit_env._policy.bulk import checked_mask
 from bandit_env._policy.families import FAMILIES, UNIT_RANGE, checked_family
 from bandit_env._policy.tuning import Derived
@@ -184,7 +184,7 @@ class RestartOnChange(Forgetting):
             state, available = self._current(), mask is None or checked_mask(mask, self.n_arms)
             arm = _forced_arm(state, self.forced, self._grows)
             if arm < 0 or not (available is True or available[arm]):
-                arm = super().act(observation, mask)
+                arm = act_of(self._agent, observation, mask)
             state.chosen += 1
             return arm
 

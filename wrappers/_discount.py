@@ -57,16 +57,16 @@ class Discounted(Forgetting):
         if inner.revises and state.allowance < 1:
             state.allowance = 1 + 2.5 * (1 - discount) ** 0.75  # balances loose bounds against renewing them
             inner.revise(inner, -1, 1 / state.allowance)
-        has_faded = False
-        for each in range(len(inner.pulls)):
-            fades = 0 < inner.pulls[each] < 1e-100  # and then counts as never pulled
-            inner.totals[each] *= 0.0 if fades else discount
-            inner.pulls[each] *= 0.0 if fades else discount
-            has_faded |= fades
+        totals, pulls, has_faded = inner.totals, inner.pulls, False
+        for each in range(len(pulls)):
+            if 0 < pulls[each] < 1e-100:  # it then counts as never pulled
+                totals[each], pulls[each], has_faded = 0.0, 0.0, True
+            totals[each] *= discount
+            pulls[each] *= discount
         observe(inner, arm, 1.0, reward)
         seen = 0.0
-        for each in range(len(inner.pulls)):
-            seen += inner.pulls[each]
+        for count in pulls:
+            seen += count
         inner.seen = seen
         if inner.revises and (has_faded or seen < before * (1 - 1e-13)):  # its clock has gone back
             inner.revise(inner, -1, 1 / state.allowance)

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
-from bandit_env._formulas.binding import is_class
+from bandit_env._formulas.binding import is_built_in, is_class
 from bandit_env._policy.abilities import Abilities
-from bandit_env._policy.agent import Agent, abilities_of, checked_reward
+from bandit_env._policy.agent import Agent, abilities_of, act_of, checked_reward
 from bandit_env._policy.bulk import Floats, Ints
 from bandit_env._policy.plan import Plan, Stage
 from bandit_env._policy.rule import RuleAgent, formula_horizon
@@ -81,18 +82,28 @@ class DoublingTrick(AgentWrapper):
         self._factory = agent
         self._seen, self._term, self._guess = 0, 0, self.schedule[0]
         self._agent = self._new_agent(self._guess)
+        is_policy = is_class(agent) and isinstance(self._agent, RuleAgent) and is_built_in(type(self._agent))
+        self._checks_rewards = not (is_policy and is_built_in(type(self)))  # a built-in policy does so itself
+
+    def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
+        with self._atomic:
+            if self._seen == self._guess:
+                self._restart()
+            return act_of(self._agent, observation, mask)
 
     def update(self, arm: int, reward: float) -> None:
         with self._atomic:
-            self._catch_up()
-            arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
+            if self._seen == self._guess:
+                self._restart()
+            if self._checks_rewards:
+                arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
             self._agent.update(arm, reward)
             self._count(1, (arm,), (reward,))
 
     def _count(self, steps: int, arms: Any = (), rewards: Any = ()) -> None:
         """Note that the agent has had these rewards. After the T_i-th, restart."""
-        vars(self)["_seen"] += steps
-        if self._seen == self._guess and self._has_next_term():
+        seen = self.__dict__["_seen"] = self._seen + steps
+        if seen == self._guess and self._has_next_term():
             self._restart()
 
     def _restart(self) -> None:
@@ -211,6 +222,7 @@ class DoublingTrick(AgentWrapper):
         if "schedule" in own:
             own["schedule"] = as_schedule(own["schedule"])
         vars(self).update(own)
+        self._checks_rewards |= "reward_range" in changes
         self._note({name: value for name, value in own.items() if name != "on_restart"}, lasting)
         if "schedule" not in own:
             return
@@ -234,7 +246,7 @@ class DoublingTrick(AgentWrapper):
 
     def get_state(self) -> dict[str, Any]:
         state = super().get_state()
-        for name in ("schedule", "on_restart", "_guess"):  # the arguments give these
+        for name in ("schedule", "on_restart", "_guess", "_checks_rewards"):  # the arguments give these
             del state[name]
         state["seen"], state["term"] = state.pop("_seen"), state.pop("_term")
         return state
@@ -245,3 +257,4 @@ class DoublingTrick(AgentWrapper):
         self._guess = self.schedule[self._term]
         self._seen = _checks.integer("seen", state.pop("seen"), low=0, high=self._guess)
         super().set_state(state)
+        self._checks_rewards |= "reward_range" in state

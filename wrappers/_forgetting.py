@@ -97,7 +97,8 @@ class Forgetting(AgentWrapper, RuleAgent):
 
     def update(self, arm: int, reward: float) -> None:
         with self._atomic, self._agent._atomic:
-            observe(self._current(), _checks.arm_number(arm, self.n_arms), 1.0, checked_reward(self, reward))
+            arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
+            observe(self._current(), arm, 1.0, reward)
 
     def _take_many(self, arms: Ints, rewards: Floats) -> None:
         with self._agent._atomic, self._all_or_nothing():
@@ -152,7 +153,8 @@ class Forgetting(AgentWrapper, RuleAgent):
         return state
 
     def _catch_up(self) -> None:
-        self._current()
+        if self._state.inner_counts_down:
+            self._current()
 
     def _steps_to_tune(self, name: str) -> float:
         if self.horizon is None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import Agent, abilities_of, checked_reward, seed_sequence, update_each
+from bandit_env._policy.agent import Agent, abilities_of, act_of, checked_reward, seed_sequence, update_each
 from bandit_env._policy.bulk import Floats, Ints, checked_mask
 from bandit_env._policy.lateness import Lateness, delay_scale, geometric_delay, in_turn, with_awaited
 from bandit_env._policy.plan import Plan
@@ -79,21 +79,23 @@ class LateFeedback(AgentWrapper):
         with self._atomic:
             # A reward is checked now: once in flight, one that is never taken would hold up all others.
             arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
-            self._catch_up()
-            timing, step = self._timing, self._steps + 1
-            delay = timing.mean_delay
-            if timing.is_random:
-                delay = geometric_delay(delay_scale(delay), self.rng)
+            if self._steps >= self._end:
+                self._hand_over()
+            delay, step = self.delay, self._steps + 1
+            if type(delay) is dict:
+                delay = geometric_delay(delay_scale(delay["mean"]), self.rng)
             heapq.heappush(self._in_flight, (step + int(delay), step, arm, reward))
-            vars(self)["_steps"] = step
+            self.__dict__["_steps"] = step
             self._awaited[arm] += 1
             if step >= self._end:
                 self._hand_over(defer_refusal=True)  # this update counts, so it is the next call that raises
 
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
         with self._atomic:
+            if self._steps >= self._end:
+                self._hand_over()
             if self.pending == "ignore":
-                return AgentWrapper.act(self, observation, mask)
+                return act_of(self._agent, observation, mask)
             with self._counting(mask) as played_for:
                 return played_for(super().act(observation, mask))
 
@@ -118,9 +120,11 @@ class LateFeedback(AgentWrapper):
 
     def _hand_over(self, defer_refusal: bool = False) -> None:
         agent, due, trick = self._agent, self._due, self._trick
-        while self._in_flight and self._in_flight[0][0] <= self._steps:
-            due.append(heapq.heappop(self._in_flight))
-        due.sort(key=lambda each: -each[1])
+        in_flight, steps = self._in_flight, self._steps
+        while in_flight and in_flight[0][0] <= steps:
+            due.append(heapq.heappop(in_flight))
+        if len(due) > 1:
+            due.sort(key=lambda each: -each[1])
         try:
             while due:
                 _, _, arm, reward = entry = due.pop()
@@ -135,7 +139,7 @@ class LateFeedback(AgentWrapper):
             if not (defer_refusal and isinstance(error, InputError)):
                 raise
         else:
-            vars(self)["_end"] = self._timing.end_from(self._steps + 1)
+            self.__dict__["_end"] = self._timing.end_from(steps + 1)
         finally:
             while due:
                 heapq.heappush(self._in_flight, due.pop())

@@ -15,7 +15,7 @@ from numpy.random import Generator
 from bandit_env._accelerators import tournament
 from bandit_env._accelerators.tournament import place, play_all, top_arm
 from bandit_env._formulas.choosing import one_of, padded
-from bandit_env._formulas.indices import highest_index, index_of
+from bandit_env._formulas.indices import highest_index
 from bandit_env._formulas.leaps import SHORTEST_WINDOW, Game
 from bandit_env._formulas.sharing import Memo, compile_together
 from bandit_env._formulas.state import State
@@ -49,17 +49,19 @@ def scratch(
     }
 
 
-def _in_memo(s: State, total: float, pulls: float) -> bool:
-    return pulls < len(s._memo) and 0 <= total <= pulls and total == int(total) and pulls == int(pulls)
+def _are_counts(total: float, pulls: float) -> bool:
+    """Whether they can be a place in the memo."""
+    return 0 <= total <= pulls and total == int(total) and pulls == int(pulls)
 
 
 def index_at(s: State, total: float, pulls: float, t: float) -> float:
-    remembered = pulls < len(s._memo) and _in_memo(s, total, pulls)
-    value: float = s._memo[int(pulls), int(total)] if remembered else 0.0
-    if value == 0:
-        value = index_of(s, total, pulls, t)
-        if remembered:
-            s._memo[int(pulls), int(total)] = value
+    if pulls == 0:
+        return math.inf
+    value: float
+    if not (pulls < len(s._memo) and _are_counts(total, pulls)):
+        value = s.index(s, total, pulls, t)
+    elif (value := s._memo[int(pulls), int(total)]) == 0:
+        value = s._memo[int(pulls), int(total)] = s.index(s, total, pulls, t)
     return value
 
 
@@ -143,7 +145,7 @@ def choose(state: State, t: float, rng: Generator) -> int:
     leader: int = s._leader
     total, pulls = s.totals[leader], s.pulls[leader]
     bar = padded(s._bar)
-    if s._has_margin and pulls > 0 and not _in_memo(s, total, pulls):
+    if s._has_margin and pulls > 0 and not (pulls < len(s._memo) and _are_counts(total, pulls)):
         s._lead = s.index_margin(s, bar, total, pulls, t)
         if s._lead > 0:
             return leader

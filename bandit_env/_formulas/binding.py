@@ -195,6 +195,12 @@ def _users_module(formula: Formula) -> str:
     return "__main__" if str(formula.__module__).startswith("bandit_env.") else formula.__module__
 
 
+def checked_index(index: float) -> float:
+    if not index > -math.inf:
+        raise ArithmeticError("the index formula gave NaN or minus infinity")
+    return index
+
+
 @functools.lru_cache(maxsize=1024)
 def bound(formula: Formula, takes: tuple[str, ...], passes: tuple[str, ...], result: str = "{}") -> Formula:
     """A function of `takes` that calls `formula` on the expressions `passes`, such as `s.sigma`.
@@ -205,7 +211,8 @@ def bound(formula: Formula, takes: tuple[str, ...], passes: tuple[str, ...], res
         return formula
     call = result.format(f"formula({', '.join(passes)})")
     module = formula.__module__ if is_built_in(formula) else _users_module(formula)
-    scope: dict[str, Any] = {"__name__": module, "formula": formula, "checked_arm": checked_arm}
+    scope: dict[str, Any] = {"__name__": module, "formula": formula}
+    scope |= {"checked_arm": checked_arm, "checked_index": checked_index}
     exec(compile(f"def bound({', '.join(takes)}):\n    return {call}", __file__, "exec"), scope)
     adapter: Formula = scope["bound"]
     return adapter

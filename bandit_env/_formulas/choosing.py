@@ -10,7 +10,7 @@ from bandit_env._formulas.state import State
 
 def padded(bar: float) -> float:
     """Just above `bar`, by more than any rounding error, so that ties are never settled by a bound."""
-    return max(bar * (1 + 1e-13), bar * (1 - 1e-13)) + 1e-14
+    return bar * (1 + 1e-13 if bar > 0 else 1 - 1e-13) + 1e-14
 
 
 def log_plus(x: float) -> float:
@@ -24,18 +24,20 @@ def one_of(count: float, rng: Generator) -> int:
 
 def best_of(scores: Sequence[float], rng: Generator) -> int:
     """The arm with the highest score. Ties are broken uniformly at random, where `argmax` takes the first."""
-    first, ties = 0, 1
+    first, best, ties = 0, scores[0], 1
     for arm in range(1, len(scores)):
-        if scores[arm] > scores[first]:
-            first, ties = arm, 1
-        elif scores[arm] == scores[first]:
-            ties += 1
-        elif not scores[arm] < scores[first]:
-            raise ArithmeticError("an arm's score is NaN")
-    arm, skip = first, one_of(ties, rng)
+        score = scores[arm]
+        if not score < best:
+            if score > best:
+                first, best, ties = arm, score, 1
+            elif score == best:
+                ties += 1
+            else:
+                raise ArithmeticError("an arm's score is NaN")
+    arm, skip = first, one_of(ties, rng) if ties > 1 else 0
     while skip:
         arm += 1
-        skip -= scores[arm] == scores[first]
+        skip -= scores[arm] == best
     return arm
 
 

@@ -10,11 +10,7 @@ from bandit_env._formulas.state import State
 
 def index_of(s: State, total: float, pulls: float, t: float) -> float:
     """The index at step t of an arm whose `pulls` rewards sum to `total`."""
-    if pulls == 0:
-        return math.inf
-    value: float = s.index(s, total, pulls, t)
-    if not value > -math.inf:
-        raise ArithmeticError("the index formula gave NaN or minus infinity")
+    value: float = s.index(s, total, pulls, t) if pulls else math.inf
     return value
 
 

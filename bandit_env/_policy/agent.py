@@ -244,6 +244,8 @@ def takes_observation(agent: Any) -> bool:
 
 def act_of(agent: Any, observation: Any, mask: Any) -> int:
     """Ask an agent whose `act` need not take an observation or a mask."""
+    if observation is mask is None:
+        return agent.act()  # type: ignore[no-any-return]
     observes, masks = _what_act_takes(agent)
     given = (observation,) if observes and observation is not None else ()
     if mask is not None and not masks:

@@ -60,7 +60,7 @@ class IndexAgent(RuleAgent):
     drift: ClassVar[str | None] = None
     state_as_lists = True
     _slots: ClassVar[dict[str, Slot]] = SLOTS | {
-        "index": _slot("total", "pulls", "t", about=()),
+        "index": _slot("total", "pulls", "t", about=())._replace(result="checked_index({})"),
         "index_margin": _slot("bar", "total", "pulls", "t"),
         "regular_for": _slot("pulls", "t"),
     }

@@ -133,9 +133,12 @@ class RuleAgent(Tunable):
     def update(self, arm: int, reward: float) -> None:
         with self._atomic:
             state = self._current() if self._watched else self._state
-            if not (type(arm) is int and 0 <= arm < self.n_arms):
+            low, high = self.reward_range
+            if not (type(arm) is int and 0 <= arm < self.n_arms):  # the usual values are spared two calls
                 arm = _checks.arm_number(arm, self.n_arms)
-            observe(state, arm, 1.0, checked_reward(self, reward))
+            if not (type(reward) is float and low <= reward <= high and -1e290 < reward < 1e290):
+                reward = checked_reward(self, reward)
+            observe(state, arm, 1.0, reward)
 
     def update_many(self, arms: ArrayLike, rewards: ArrayLike) -> None:
         with self._atomic:

@@ -87,8 +87,10 @@ def test_random_delays_come_in_the_order_of_their_steps(batch, mean):
         def unwrapped(self):
             return self
 
-        def _assign(self, name, value):
-            vars(self)["rng"] = self.agent.unwrapped.rng = value
+        def __setattr__(self, name, value):
+            vars(self)[name] = value
+            if name == "rng":
+                self.agent.unwrapped.rng = value
 
     def build(wrapper):
         return wrapper(DoublingTrick(agents.Exp3, 3, Geometric(50, 2)), batch, {"mean": mean})
