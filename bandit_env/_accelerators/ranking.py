@@ -57,11 +57,12 @@ def _are_counts(total: float, pulls: float) -> bool:
 def index_at(s: State, total: float, pulls: float, t: float) -> float:
     if pulls == 0:
         return math.inf
-    value: float
-    if not (pulls < len(s._memo) and _are_counts(total, pulls)):
+    remembered = pulls < len(s._memo) and _are_counts(total, pulls)
+    value: float = s._memo[int(pulls), int(total)] if remembered else 0.0
+    if value == 0:
         value = s.index(s, total, pulls, t)
-    elif (value := s._memo[int(pulls), int(total)]) == 0:
-        value = s._memo[int(pulls), int(total)] = s.index(s, total, pulls, t)
+        if remembered:
+            s._memo[int(pulls), int(total)] = value
     return value
 
 

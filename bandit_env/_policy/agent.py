@@ -55,7 +55,7 @@ class Agent(ABC):
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         agent = super().__new__(cls)
-        agent._atomic = threading.RLock()
+        object.__setattr__(agent, "_atomic", threading.RLock())
         agent._call = args, kwargs  # lets any subclass reset, print and save itself
         return agent
 
