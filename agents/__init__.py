@@ -12,6 +12,7 @@ from bandit_env.agents._divergence import IMED, DMEDPlus
 from bandit_env.agents._elimination import UCBR, ExploreThenCommit
 from bandit_env.agents._exp3 import Exp3, Exp3PlusPlus
 from bandit_env.agents._gittins import Gittins
+from bandit_env.agents._gradient import GradientBandit
 from bandit_env.agents._greedy import EpsilonGreedy
 from bandit_env.agents._klucb import KLUCB, KLUCBPlusPlus
 from bandit_env.agents._moss import MOSS, MOSSAnytime
@@ -40,6 +41,7 @@ __all__ = [
     "Exp3PlusPlus",
     "ExploreThenCommit",
     "Gittins",
+    "GradientBandit",
     "IndexAgent",
     "KLUCBPlusPlus",
     "KLUCBSwitch",

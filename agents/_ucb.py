@@ -19,19 +19,29 @@ class UCB(IndexAgent):
     The index is mean + sigma sqrt(2 ln(n) / N), after n rewards in all and N from the arm: kl-UCB with
     the Gaussian divergence, and the Gaussian baseline of Besson and Kaufmann (2018).
 
+    With `c` in place of `sigma`, it is mean + c sqrt(ln(t) / N) at step t = n + 1, as in chapter 2 of Sutton
+    and Barto (2018), "Reinforcement Learning: An Introduction".
+
     >>> round(UCB.index(total=2, pulls=4, t=101, horizon=math.inf, sigma=1), 4)
     2.0174
     """
 
     drift = "rises"
 
-    def __init__(self, n_arms: int, *, sigma: float = 1.0, seed: int | None = None) -> None:
+    def __init__(
+        self, n_arms: int, *, sigma: float = 1.0, c: float | None = None, seed: int | None = None
+    ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.sigma = _checks.real("sigma", sigma, above=0)
+        self.sigma, self._lag = _checks.real("sigma", sigma, above=0), 1.0
+        if c is not None:
+            self.c: float | None = _checks.real("c", c, above=0)
+            self.sigma, self._lag = self.c / math.sqrt(2), 0.0
+        elif type(self) is UCB:  # a subclass may have a `c` of its own
+            self.c = None
 
     @staticmethod
-    def index(total: float, pulls: float, t: float, horizon: float, sigma: float) -> float:
-        return upper_bound(total, pulls, sigma, log_plus(t - 1))
+    def index(total: float, pulls: float, t: float, horizon: float, sigma: float, _lag: float = 1.0) -> float:
+        return upper_bound(total, pulls, sigma, log_plus(t - _lag))
 
 
 class UCB1(UCB):

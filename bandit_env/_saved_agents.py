@@ -38,7 +38,8 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     for name in module.__all__
     if isinstance(each := getattr(module, name), type)
 }
-_ADDED = {"_told"}  # attributes that files before version 3 lack. The constructor gives them
+# The attributes that files before version 3 lack. The constructor gives them.
+_ADDED = {"_told", "c", "_lag", "initial", "_initial", "step_size", "_step_size"}
 _COLLECTIONS = {each.__name__: each for each in (tuple, set, frozenset)}
 _MAPPINGS = {each.__name__: each for each in (dict, collections.Counter, collections.OrderedDict)}
 _DEFAULTS = {each.__name__: each for each in (int, float, list, dict, set)}

@@ -17,6 +17,7 @@ from bandit_env.experiments._storing.folder import FolderTaken
 from bandit_env.experiments._storing.loading import holds_results, results_inside
 
 RUNS = Path("runs")
+_TESTBED = "testbed"
 
 
 def _changes(options: Namespace) -> dict[str, Any]:
@@ -57,6 +58,9 @@ def _run(experiments: dict[Path, Experiment], options: Namespace, logdir: Path) 
 
 
 def do_run(options: Namespace) -> None:
+    if options.file == _TESTBED and not Path(options.file).is_file():
+        do_paper(Namespace(**vars(options), names=[_TESTBED], print=False))
+        return
     if options.file in BUNDLED and not Path(options.file).exists():
         experiment = Experiment.bundled(options.file, **_changes(options))
     else:
@@ -66,7 +70,8 @@ def do_run(options: Namespace) -> None:
 
 
 def do_paper(options: Namespace) -> None:
-    names = [_checks.choice("experiment", name, BUNDLED) for name in options.names or PAPER]
+    chosen = [_checks.choice("experiment", name, [*BUNDLED, _TESTBED]) for name in options.names or PAPER]
+    names = [name for each in chosen for name in (bundled._TESTBED if each == _TESTBED else [each])]
     if options.print:
         if len(names) != 1:
             raise InputError(f"--print takes one name of: {', '.join(BUNDLED)}")

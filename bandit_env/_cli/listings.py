@@ -46,13 +46,14 @@ def everything() -> str:
         chosen = {name: cls for name, cls in AGENTS.items() if _checks.accepts(cls, "horizon") == aware}
         return [_described(name, cls, ("n_arms", "seed")) for name, cls in chosen.items()]
 
-    purposes = ([f"  {name}", bundled._path(name).read_text()[2:].partition("\n")[0]] for name in BUNDLED)
+    purposes = [[f"  {name}", bundled._path(name).read_text()[2:].partition("\n")[0]] for name in BUNDLED]
+    purposes.append(["  testbed", "All five of Sutton and Barto's figures."])
     sections = {
         "Horizon-aware agents (each also takes n_arms and seed)": agents(aware=True),
         "Anytime agents": agents(aware=False),
         "Environments": [_environment(name, cls) for name, cls in ENVIRONMENTS.items()],
         "Schedules, for doubling": [_described(name, cls) for name, cls in KINDS.items()],
-        "Bundled experiments, for `bandit-env paper NAME`": [aligned(list(purposes), "<<")],
+        "Bundled experiments, for `bandit-env paper NAME`": [aligned(purposes, "<<")],
     }
     return "\n\n".join("\n".join([f"{title}:", *lines]) for title, lines in sections.items())
 

@@ -15,6 +15,8 @@ PAPER = (
     "bernoulli-random-no-restart",
     "gaussian-random",
 )
+#: Figures 2.2 to 2.6 of Sutton and Barto (2018). On the command line, `testbed` stands for all five.
+_TESTBED = ("testbed-greedy", "testbed-optimistic", "testbed-ucb", "testbed-gradient", "testbed-parameters")
 #: Every name that `Experiment.bundled` takes.
 BUNDLED = (
     *PAPER,
@@ -28,6 +30,7 @@ BUNDLED = (
     "gittins-random",
     "bayes-regret",
     "horizon-sweep",
+    *_TESTBED,
 )
 
 
