@@ -10,9 +10,18 @@ from pathlib import Path
 import pytest
 
 import bandit_env
+from bandit_env import agents, wrappers
 from support import ROOT, python
 
-MODULES = [info.name for info in pkgutil.walk_packages(bandit_env.__path__, "bandit_env.")]
+
+def modules_in(package):
+    for _, name, is_package in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        if name != "bandit_env.bandit_env":  # without symbolic links, the root is on the package's path
+            yield name
+            yield from modules_in(importlib.import_module(name)) if is_package else ()
+
+
+MODULES = list(modules_in(bandit_env))
 PUBLIC = ["bandit_env", *(name for name in MODULES if "._" not in name)]
 
 
@@ -33,12 +42,17 @@ def test_every_public_name_is_in_the_reference(name):
     assert [each for each in importlib.import_module(name).__all__ if f"`{each}" not in reference] == []
 
 
+def copy_checkout():
+    """Into source/, as Git writes it where there are no symbolic links."""
+    for name, package in {"bandit_env": bandit_env, "agents": agents, "wrappers": wrappers}.items():
+        left_out = shutil.ignore_patterns("__pycache__", "agents", "wrappers")
+        shutil.copytree(package.__path__[0], f"source/{name}", ignore=left_out)
+    for name in ("agents", "wrappers"):
+        Path("source/bandit_env", name).write_text(f"../{name}")
+
+
 def test_the_wheel_holds_every_module_and_works_outside_the_checkout():
-    Path("source").mkdir()
-    for name in ("bandit_env", "agents", "wrappers"):
-        shutil.copytree(
-            ROOT / name, f"source/{name}", symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
-        )
+    copy_checkout()
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, "source")
     subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--outdir", ".", "source"], check=True)
