@@ -212,3 +212,38 @@ def test_means_drawn_without_a_seed_get_a_warning():
     played(written(source.replace("SEED", "1")))
     with pytest.warns(RuntimeWarning, match="other means after a reset with the same seed.*fixed seed"):
         played(written(source.replace("SEED", "")), overwrite=True)
+
+
+TYPED = """
+class Typed(Fixed):
+    def __init__(self, n_arms, start=5):
+        super().__init__(n_arms, pick=lambda: int(isinstance(start, float)))
+"""
+
+
+def typed(*starts, **options):
+    mine = written(MODULE + TYPED)
+    mine.settings["agents"] = [{"type": mine.Typed, "start": each} for each in starts]
+    return [agent.regret_mean[-1] for agent in played(mine, **options)]
+
+
+def test_5_and_5_point_0_are_different_agents_of_a_users_class():
+    assert typed(5.0) == [0]
+    with pytest.raises(InputError, match="different experiment"):
+        typed(5)
+    assert typed(5, 5.0, repetitions=3) == [10, 0]
+    assert typed(5.0, 5, repetitions=4) == [0, 10]
+    with pytest.raises(InputError, match=r"start=5.0.* is now changed or missing"):
+        typed(5, repetitions=4)
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be checked")
+@pytest.mark.parametrize(("stored", "other"), [(5, 5.0), (5.0, 5)])
+def test_an_old_folder_resumes_only_with_the_type_that_it_was_run_with(stored, other):
+    (regret,) = typed(stored)
+    manifest = json.loads(Path("out/run.json").read_text())
+    manifest["fingerprint_method"], manifest["agents"][0]["fingerprint"] = "1, CPython 3.0.0", "another"
+    Path("out/run.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match="different experiment"):
+        typed(other)
+    assert typed(other, stored, repetitions=3) == [10 - regret, regret]

@@ -1,6 +1,7 @@
 """The `agents` of an experiment: its tables, and the agents that they stand for."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -41,6 +42,17 @@ def _under(
     return late
 
 
+def _among_each_other(agents: list[AgentTable], env: EnvTable) -> list[AgentTable]:
+    """The agents, each with what it needs to know of the others. A user's class may tell 5 from 5.0."""
+    keys = {i: entry.identity() for i, entry in enumerate(agents) if entry.own_code()}
+    typed = {(key, dataclasses.replace(agents[i], by_type=True).identity()) for i, key in keys.items()}
+    variants, count = Counter(key for key, _ in typed), len(keys) if env.built_in else len(agents)
+    return [
+        dataclasses.replace(entry, by_type=variants[keys.get(i, "")] > 1, with_own_code=count)
+        for i, entry in enumerate(agents)
+    ]
+
+
 class AgentList:
     """A table stands for one agent, or with a `sweep` for several. `size` counts them before any is built."""
 
@@ -68,7 +80,7 @@ class AgentList:
             if group := family[0].group:
                 group = _numbered(group + f" over {', '.join(family[0].swept)}" * (group in groups), groups)
             agents += [dataclasses.replace(entry, group=group) for entry in family]
-        return _under(feedback, agents, env, horizon)
+        return _among_each_other(_under(feedback, agents, env, horizon), env)
 
     def _labelled(self, i: int, env: EnvTable, horizon: int, labels: set[str]) -> Iterator[AgentTable]:
         table = self._tables[i]

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -126,6 +127,8 @@ class AgentTable:
     has_own_feedback: bool = False  # in place of the experiment's
     group: str = ""  # the label that it shares with the other agents of its sweep
     swept: dict[str, Any] = dataclasses.field(default_factory=dict)  # its values in that sweep
+    by_type: bool = False  # whether only types tell it from another agent of the experiment, as 5 from 5.0
+    with_own_code: int = 1  # how many of the experiment's agents run the user's code, or play the user's arms
 
     @classmethod
     def from_table(cls, table: Any, env: EnvTable, load: Callable[[str, str], Any]) -> "AgentTable":
@@ -266,7 +269,9 @@ class AgentTable:
 
     def identity(self) -> str:
         """What decides its results, apart from its code. A later release's new default does not change it."""
-        return _arguments.digest(self._deciding_settings())
+        settings = self._deciding_settings()
+        types = json.dumps(_arguments.written(self.arguments), sort_keys=True)
+        return _arguments.digest([settings, types] if self.by_type else settings)
 
     def _deciding_settings(self) -> dict[str, Any]:
         parameters, table = _checks.parameters(self.factory), self.table()

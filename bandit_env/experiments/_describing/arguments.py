@@ -134,6 +134,11 @@ def without_hashes(value: Any) -> Any:
     return json.loads(re.sub(rf"({UNWRITABLE}\S+) [0-9a-f]{{16}}>", r"\1>", json.dumps(value)))
 
 
+def same_types(one: Any, other: Any) -> bool:
+    """False for written values that are equal but for their types, as 5 and 5.0 are."""
+    return bool(one != other) or json.dumps(one, sort_keys=True) == json.dumps(other, sort_keys=True)
+
+
 def name_of(factory: Any) -> str:
     """What a message calls a class, a function or a partial."""
     if isinstance(factory, functools.partial):

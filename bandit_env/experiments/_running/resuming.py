@@ -4,10 +4,18 @@ import warnings
 from typing import Any
 
 from bandit_env import _checks
+from bandit_env.experiments._describing.arguments import digest, same_types
 from bandit_env.experiments._running import libraries
 from bandit_env.experiments._storing.folder import Folder, Manifest
 
 Record = dict[str, Any]  # one of a manifest's agents
+
+
+def _retyped(then: Record, now: Record) -> list[str]:
+    """The settings that a user's class gets as 5 and got as 5.0, or the reverse. A key does not tell."""
+    old, new = then["settings"], now["settings"]
+    own = [key for key in old if key not in ("horizon", "doubling", "forgetting", "feedback")]
+    return [key for key in own if now["fingerprint"] and not same_types(old[key], new.get(key))]
 
 
 class Resumption:
@@ -26,18 +34,31 @@ class Resumption:
         self._folder, self._stored, self._current = folder, stored, current
         self._comparable = stored.get("fingerprint_method") == current["fingerprint_method"]
         self._unchecked: list[str] = []
-        self.keys = [self._key_for(agent) for agent in current["agents"]]
+        self._played = {agent["key"]: agent for agent in reversed(stored["agents"])}  # the first under a key
+        found = [self._stored_key(agent) for agent in current["agents"]]
+        self.keys = [
+            key or (digest([agent["key"], agent["fingerprint"]]) if agent["key"] in found else agent["key"])
+            for agent, key in zip(current["agents"], found, strict=True)
+        ]
         self.kept: set[str] = set()
         self.obstacle = self._other_setting() or self._other_agents()
 
-    def _key_for(self, agent: Record) -> str:
+    def _stored_key(self, agent: Record) -> str | None:
         """A key can change while the agent does not, since it holds the pickles of Python objects."""
         same = [
             each["key"]
             for each in self._stored["agents"]
-            if agent["fingerprint"] and each.get("fingerprint") == agent["fingerprint"]
+            if agent["fingerprint"]
+            and self._is(each, agent)
+            and not _retyped(self._played[each["key"]], agent)
         ]
-        return str(same[0] if same and agent["key"] not in same else agent["key"])
+        return str(same[0] if agent["key"] not in same else agent["key"]) if same else None
+
+    def _is(self, stored: Record, agent: Record) -> bool:
+        if stored.get("fingerprint") == agent["fingerprint"] or self._comparable:
+            return bool(stored.get("fingerprint") == agent["fingerprint"])
+        then, now = ((each.get("code"), each["settings"] | {"label": ""}) for each in (stored, agent))
+        return then == now
 
     def _same_code(self, name: str, stored: str | None, current: str | None, same_text: bool) -> bool:
         if not (stored or current):
@@ -67,6 +88,7 @@ class Resumption:
             heirs = [
                 agent for agent, its in zip(self._current["agents"], self.keys, strict=True) if its == key
             ]
+            heirs *= not any(_retyped(self._played[key], heir) for heir in heirs)
             if heirs and all(
                 self._same_code(
                     name, stored.get("fingerprint"), heir["fingerprint"], stored.get("code") == heir["code"]
@@ -89,15 +111,17 @@ class Resumption:
     def _stored_settings(self, stored: Record) -> str:
         """Those that the agent with the same label no longer has."""
         then = stored["settings"]
-        for now in (each["settings"] for each in self._current["agents"]):
-            if now["label"] == then["label"]:
-                other = [f"{key} = {_checks.shown(then[key])}" for key in then if then[key] != now.get(key)]
+        for agent in self._current["agents"]:
+            if (now := agent["settings"])["label"] == then["label"]:
+                keys = [key for key in then if then[key] != now.get(key)] + _retyped(stored, agent)
+                other = [f"{key} = {_checks.shown(then[key])}" for key in keys]
                 return f" (it was run with {', '.join(other)})" if other else ""
         return ""
 
     def _has_a_twin(self, stored: Record) -> bool:
         """Whether another stored agent is the very same, so that its results serve for both."""
-        current = {agent["fingerprint"] for agent in self._current["agents"]}
+        played = self._played[stored["key"]]
+        current = {agent["fingerprint"] for agent in self._current["agents"] if not _retyped(played, agent)}
         return stored.get("fingerprint") in current - {None}
 
     def library_versions(self) -> list[libraries.Versions]:
