@@ -13,6 +13,7 @@ import numpy as np
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
+from bandit_env._engine.compiler import versions
 from bandit_env._engine.streams import seed_words
 from bandit_env._formulas import leaps
 from bandit_env._formulas.binding import explained
@@ -25,6 +26,7 @@ from bandit_env.wrappers import DoublingTrick, Geometric, NoRestartDoublingTrick
 __all__ = ["check_agent"]
 
 _REPETITIONS = 1000
+_LONG = 100_000  # steps, over which the compiled formulas are compared with Python in parts
 
 
 def check_agent(agent: Callable[..., Agent], n_arms: int = 3, horizon: int = 300, **arguments: Any) -> None:
@@ -81,8 +83,8 @@ class _Trial:
         failure = 0.0 if low <= 0 < high else low if low > -np.inf else high - 1
         self._rewards = float(failure), float(min(failure + 1, high))
 
-    def _new(self, seed: int = 0) -> Agent:
-        told = {} if "horizon" in self._factory.keywords else {"horizon": self._horizon}
+    def _new(self, seed: int = 0, horizon: int | None = None) -> Agent:
+        told = {} if "horizon" in self._factory.keywords else {"horizon": horizon or self._horizon}
         return create(self._factory, {}, n_arms=self._n_arms, seed=seed, **told)
 
     def _reward(self, arm: Any, uniform: Any) -> Any:
@@ -144,10 +146,26 @@ class _Trial:
     def engine(self) -> None:
         if not isinstance(self._new(), RuleAgent):
             return
+        self._same_in_late_steps()
         for agent in (self._new(), *self._doubled()):
             self._same_arms(agent)
         if next(self._new().compiled_form().stages()).policy.leap is not leaps.step_by_step:
             self._same_distribution()
+
+    def _same_in_late_steps(self) -> None:
+        with versions.importing():
+            from bandit_env._engine.agreement import Mismatch
+            from bandit_env._engine.replay import replay_alone
+        try:
+            agent = self._new(horizon=max(self._horizon, _LONG))
+        except InputError:  # it cannot be told so long a horizon
+            agent = self._new()
+        try:
+            replay_alone(agent)
+        except Mismatch as mismatch:
+            if isinstance(mismatch.__cause__, NotCompilable):  # the compiled code has given up by itself
+                raise
+            raise AssertionError(str(mismatch)) from mismatch
 
     def _copies(self, agent: Agent, count: int, seed: int) -> Any:
         """The arms that compiled copies pull, a row a step. The first copy has the rewards of `_play`."""
@@ -163,7 +181,7 @@ class _Trial:
     def _same_arms(self, agent: Agent) -> None:
         compiled = self._copies(agent, 1, seed=1)[:, 0].tolist()
         stepped = self._play(agent, rng=np.random.Generator(np.random.SFC64(1)))
-        cause = "Compiled, a global keeps its first value, and an integer overflows at 2^63"
+        cause = "Compiled, a global keeps its first value"
         _agree(stepped, compiled, "the class and the compiled formulas", cause)
 
     def _same_distribution(self) -> None:

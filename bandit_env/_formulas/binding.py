@@ -218,9 +218,14 @@ def bound(formula: Formula, takes: tuple[str, ...], passes: tuple[str, ...], res
     return adapter
 
 
+OWN_STATE = (
+    "An index or a posterior sees only one arm's total and pulls. For more, subclass RuleAgent: declare the "
+    "state in initial_state, keep it up in learn, and return best_of(scores, rng) from choose"
+)
 _WAYS_OUT = {
-    "destination is read-only": "Parameters and `means` cannot be edited in place. A policy declares what it "
-    "edits in initial_state, and an environment assigns a new array to `means`",
+    "name 'state' is not defined": OWN_STATE,
+    "destination is read-only": "Parameters and `means` cannot be edited in place. A RuleAgent declares what "
+    "it edits in initial_state, and an environment assigns a new array to `means`",
     "'float' object cannot be interpreted as an integer": "In a formula, t, the counts and an index's "
     "parameters are floats. Put int() around one that must be an integer",
     "'PolicyState' object has no attribute": "Declare it in initial_state, or make it a parameter of the "

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 import math
 import numbers
 import operator
@@ -16,6 +17,7 @@ from bandit_env._checks import InputError
 from bandit_env._formulas import binding
 from bandit_env._formulas.choosing import best_of, share_among_best
 from bandit_env._formulas.state import State, attach, fields
+from bandit_env._formulas.whole import kept_whole, plain
 from bandit_env._policy.class_formulas import flag, formulas_of
 from bandit_env._policy.protocol import TOTALS, PolicyState
 
@@ -46,16 +48,33 @@ def new_state(agent: Any) -> PolicyState:
         if name == "leap":  # here, it has the same place in every policy
             state._windows = np.zeros(n_arms if "hold" in written else 0)
     initial = cls.initial_state(agent)
+    if not binding.is_built_in(cls):
+        _check_none_wants_state(agent, initial)
     for declared in (_scratch_of(agent), initial):
         binding.check_names(agent, declared, fields(state))
         for name, value in declared.items():
-            setattr(state, name, held(np.array(value) if isinstance(value, list) else value))
+            value = held(np.array(value) if isinstance(value, list) else value)
+            is_ours = binding.is_built_in(cls) or (name.startswith("_") and name not in initial)
+            setattr(state, name, value if is_ours else kept_whole(name, value))
     for name, value in agent._parameters().items():
         binding.set_parameter(state, binding.PARAMETER + name, value)
     state._lasting = (*TOTALS, *initial)
     if plays_by_own_indices(agent):
         _play_by_indices(state, agent)
     return state
+
+
+def _check_none_wants_state(agent: Any, declared: dict[str, Any]) -> None:
+    """A formula such as `index` sees one arm's totals and no state, where UCB-V would want its squares."""
+    cls = type(agent)
+    unseen = {"state", *(declared if binding.is_built_in(cls.choose) else ())}
+    unseen |= set() if hasattr(agent, "arm") else {"arm"}
+    for name, slot in cls._slots.items():
+        formula = None if "state" in slot.given else binding.static_method(cls, name, slot.about)
+        if formula and not binding.is_built_in(formula):
+            taken = inspect.signature(getattr(formula, "py_func", formula)).parameters
+            if wanted := sorted(unseen.intersection(taken)):
+                raise InputError(f"{cls.__name__}.{name} cannot take {wanted[0]!r}. {binding.OWN_STATE}")
 
 
 def not_assignable(agent: Any, name: str) -> InputError:
@@ -136,7 +155,7 @@ def knowledge_of(state: State) -> dict[str, Any]:
 
 def to_saved(state: State) -> dict[str, Any]:
     """The knowledge, in the form that docs/formats.md describes."""
-    knowledge = knowledge_of(state)
+    knowledge = {name: plain(value) for name, value in knowledge_of(state).items()}
     if knowledge["seen"] == functools.reduce(operator.add, knowledge["pulls"]):
         del knowledge["seen"]  # it is kept only for a policy that edits its pulls
     saved = {
@@ -166,4 +185,6 @@ def fitted(name: str, value: Any, state: State) -> Any:
     values = np.array(value, dtype=np.asarray(field).dtype)
     if values.shape != np.shape(field) or (name in TOTALS and not np.isfinite(values).all()):
         raise InputError(f"its {name} do not fit {len(state.pulls)} arms")
-    return values.tolist() if isinstance(field, list) else values
+    if isinstance(field, list):
+        return values.tolist()
+    return values if field is plain(field) else kept_whole(name, values)

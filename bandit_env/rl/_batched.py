@@ -4,7 +4,7 @@ import copy
 import threading
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
@@ -12,17 +12,35 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._engine.compiler import versions
 from bandit_env._formulas.state import NotCompilable
 from bandit_env._policy.agent import checked_reward, seed_sequence
 from bandit_env._policy.bulk import checked_mask
 from bandit_env._policy.rule import means_of
 from bandit_env.agents import Agent
 
+if TYPE_CHECKING:
+    from bandit_env._engine.copies import Copies, PlainCopies
+
 _Result = TypeVar("_Result")
 
 
 def _refusal(reason: NotCompilable) -> InputError:
     return InputError(f"it cannot be batched: {reason}. Use a list of agents", "agent")
+
+
+def _copies_of(agent: Agent, n: int, rng: np.random.Generator) -> "Copies | PlainCopies":
+    with versions.importing():
+        from bandit_env._engine.agreement import Mismatch
+        from bandit_env._engine.copies import Copies, PlainCopies, copies_of
+        from bandit_env._engine.replay import replay_alone
+    try:
+        if isinstance(copies := copies_of(agent, n, rng), Copies):
+            replay_alone(agent)
+    except (Mismatch, versions.UnusableNumba) as reason:
+        warnings.warn(f"the copies are stepped one by one in Python: {reason}", RuntimeWarning, stacklevel=3)
+        return PlainCopies(agent, n, rng)
+    return copies
 
 
 class BatchedAgent:
@@ -55,8 +73,6 @@ class BatchedAgent:
         episodic: bool = False,
         seed: int | None = None,
     ) -> None:
-        from bandit_env._engine.copies import copies_of
-
         if not isinstance(agent, Agent):
             raise InputError(f"pass an agent, such as KLUCB(n_arms=9), not {_checks.shown(agent)}", "agent")
         self.n_arms = agent.n_arms
@@ -69,7 +85,7 @@ class BatchedAgent:
             self._agent = copy.deepcopy(agent)
             seed = int(self._agent.rng.integers(2**63)) if seed is None else seed
             self._rng = np.random.Generator(np.random.SFC64(seed_sequence(seed)))
-            self._copies = copies_of(self._agent, self.n, self._rng)
+            self._copies = _copies_of(self._agent, self.n, self._rng)
         except NotCompilable as reason:
             raise _refusal(reason) from reason
 

@@ -1,5 +1,6 @@
 """Natural slips in a user's policy work as they were meant, or are refused."""
 
+import copy
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from bandit_env import InputError
 from bandit_env.agents import UCB, EpsilonGreedy, IndexAgent, RuleAgent, Thompson
-from bandit_env.experiments import Experiment, run
+from bandit_env.experiments import AgentError, Experiment, run
 from bandit_env.rl import BatchedAgent
 from bandit_env.testing import check_agent
 
@@ -150,3 +151,51 @@ def test_a_batch_keeps_discounted_pulls_whole():
     for _ in range(2):
         batch.update([0], [1.0], False)
     assert (batch.pulls[0, 0], batch.means[0, 0]) == (1.5, 1)
+
+
+class Optimistic(RuleAgent):
+    def __init__(self, n_arms, start=5, seed=None):
+        super().__init__(n_arms, seed=seed)
+        self.start = start
+
+    def initial_state(self):
+        return {"q": np.full(self.n_arms, self.start)}
+
+    @staticmethod
+    def choose(state, t, rng):
+        return np.argmax(state.q)
+
+    @staticmethod
+    def learn(state, arm, reward, t):
+        state.q[arm] += 0.5 * (reward - state.q[arm])
+
+
+def test_an_array_of_integers_refuses_a_fraction():
+    message = r"state.q starts as int64, so it cannot hold a fraction. Start it with floats"
+    agent = Optimistic(2)
+    agent.update(0, 1.0)  # 5 - 2 is whole
+    agent.save("agent.json")
+    for each in (agent, copy.deepcopy(agent), Optimistic.load("agent.json", [Optimistic])):
+        with pytest.raises(ValueError, match=message):
+            each.update(0, 0.0)
+        assert each.state.q.tolist() == [3, 5]
+        (doubled := each.state.q * 2)[0] = 0.5  # an array of the formula's own is NumPy's
+        assert doubled.tolist() == [0, 10]
+    with pytest.raises(AgentError, match=rf"{message}.*test_slips.py, line"):
+        outcome(Optimistic)
+    assert outcome({"type": Optimistic, "start": 5.0}) == (3, "compiled")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        lambda total, pulls, t, horizon, squares: 0.0,
+        lambda total, pulls, t, horizon, arm: 0.0,
+        lambda total, pulls, t, horizon, state: 0.0,
+        lambda state, total, pulls, t, horizon: 0.0,
+    ],
+)
+def test_an_index_that_wants_state_is_sent_to_rule_agent(index):
+    members = {"index": staticmethod(index), "initial_state": lambda self: {"squares": np.zeros(2)}}
+    with pytest.raises(InputError, match=r"index cannot take .* subclass RuleAgent"):
+        type("Variance", (IndexAgent,), members)(2).act()

@@ -108,13 +108,13 @@ def test_a_same_step_environment_never_loses_rewards_without_a_word():
 class Halving(IndexAgent):
     @staticmethod
     def index(total, pulls, t, horizon):
-        return total / pulls + 2 ** -int(pulls)
+        return total / pulls + 2 ** -int(total % 1 > 0)  # the replay at the start gives no fractions
 
 
 def test_a_formula_that_fails_only_when_it_runs_is_refused_with_its_cause():
     agents = BatchedAgent(Halving(2), 3, seed=0)
     for arm in (0, 1):
-        agents.update(np.full(3, arm), np.ones(3), False)
+        agents.update(np.full(3, arm), np.full(3, 0.5), False)
     with pytest.raises(InputError, match="cannot be batched: it raises an integer to a negative power"):
         agents.act()
 

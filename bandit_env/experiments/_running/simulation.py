@@ -61,12 +61,15 @@ class Simulation:
     checkpoints: NDArray[np.int64]  # the last is the horizon
     reason: str = ""  # why it takes the Gymnasium loop, if it does
     outside_reads: tuple[str, ...] = ()  # where the user's code reads what its fingerprint does not cover
+    replay_share: float = 0.0  # of the run's time for comparing the user's formulas with Python
 
     @classmethod
     def of(cls, table: AgentTable, env: EnvTable, seed: int, checkpoints: NDArray[np.int64]) -> "Simulation":
         make_agent = functools.partial(table.build, env.n_arms, int(checkpoints[-1]))
-        reads = [read for code in (table.own_code(), env.own_code()) if code for read in code.outside_reads()]
-        simulation = cls(table.label, env.make, make_agent, env.n_arms, seed, checkpoints, "", tuple(reads))
+        codes = [code for code in (table.own_code(), env.own_code()) if code]
+        reads = tuple(read for code in codes for read in code.outside_reads())
+        share = 1 / min(table.with_own_code, _MOST_SHARES) if codes else 0.0
+        simulation = cls(table.label, env.make, make_agent, env.n_arms, seed, checkpoints, "", reads, share)
         try:
             if isinstance(env.compiled_form, NotCompilable):
                 if env not in _seeding_tried:
@@ -135,7 +138,13 @@ class Simulation:
         try:
             with versions.importing():
                 from bandit_env._engine.program import Program
-            return Program(self.make_agent(0), self.make_env().unwrapped.compiled_form(), self.checkpoints)
+                from bandit_env._engine.replay import SECONDS, replay
+            program = Program(self.make_agent(0), self.make_env().unwrapped.compiled_form(), self.checkpoints)
+            if self.replay_share:
+                env = self.make_env().unwrapped
+                (arms := env.compiled_form()).means[:] = means_of(env, self.seed, range(1))[0]
+                replay(self.make_agent(0), arms, int(self.checkpoints[-1]), SECONDS * self.replay_share)
+            return program
         except NotCompilable as reason:
             return type(reason)(*reason.args)  # without its traceback, which would keep this simulation alive
 
@@ -150,6 +159,7 @@ class Simulation:
 
 _programs: "weakref.WeakKeyDictionary[Simulation, Program | NotCompilable]" = weakref.WeakKeyDictionary()
 _seeding_tried: "weakref.WeakSet[EnvTable]" = weakref.WeakSet()
+_MOST_SHARES = 16  # a replay with less time would show little
 _building = threading.Lock()
 _PACKAGE = os.path.dirname(bandit_env.__file__) + os.sep
 
