@@ -34,14 +34,27 @@ def _log_gamma_shape(offset: float, shape: float) -> tuple[float, float]:
 def _log_odds_shape(offset: float, a: float, b: float) -> tuple[float, float]:
     """Minus (a + b) kl(a / (a + b), x), from the side of the rarer outcome."""
     side, rare, both = 1.0 if a <= b else -1.0, min(a, b), a + b
-    offset = min(side * offset, 600.0)
-    rise = math.expm1(offset) * (rare / both)
-    return rare * offset - both * math.log1p(rise), -side * (both - rare) * rise / (1 + rise)
+    offset = side * offset
+    near = min(offset, 600.0)  # further out it is a straight line, which a prior near 0 makes a long one
+    rise = math.expm1(near) * (rare / both)
+    fall = (both - rare) * rise / (1 + rise)
+    return rare * near - both * math.log1p(rise) - fall * (offset - near), -side * fall
 
 
-def peak(total: float, pulls: float, _family_number: int, _variance: float) -> tuple[float, float]:
+def _beta(total: float, pulls: float, prior_a: float, prior_b: float) -> tuple[float, float]:
+    return prior_a + total, prior_b + (pulls - total if pulls > total else 0.0)  # a sum may be rounded up
+
+
+def peak(
+    total: float,
+    pulls: float,
+    _family_number: int,
+    _variance: float,
+    _prior_a: float = 1.0,
+    _prior_b: float = 1.0,
+) -> tuple[float, float]:
     if _family_number == BERNOULLI:
-        a, b = 1 + total, 1 + (pulls - total)
+        a, b = _beta(total, pulls, _prior_a, _prior_b)
         error = _stirling_error(a) + _stirling_error(b) - _stirling_error(a + b)
         return math.log(a / b), _ROOT_OF_TAU * math.sqrt(1 / a + 1 / b) * math.exp(error)
     if pulls == 0:
@@ -55,10 +68,17 @@ def peak(total: float, pulls: float, _family_number: int, _variance: float) -> t
 
 
 def shape(
-    offset: float, total: float, pulls: float, _family_number: int, _variance: float
+    offset: float,
+    total: float,
+    pulls: float,
+    _family_number: int,
+    _variance: float,
+    _prior_a: float = 1.0,
+    _prior_b: float = 1.0,
 ) -> tuple[float, float]:
     if _family_number == BERNOULLI:
-        return _log_odds_shape(offset, 1 + total, 1 + (pulls - total))
+        a, b = _beta(total, pulls, _prior_a, _prior_b)
+        return _log_odds_shape(offset, a, b)
     if _family_number == GAUSSIAN:
         slope = -offset * pulls / _variance
         return slope * offset / 2, slope
@@ -110,12 +130,27 @@ def _offset(a: float, b: float, curvature: float, rng: Generator) -> float:
             return offset
 
 
-def draw(total: float, pulls: float, rng: Generator, _family_number: int, _variance: float) -> float:
+def _log_gamma_draw(shape: float, rng: Generator) -> float:
+    """The logarithm of a Gamma draw, which for a small shape is too close to 0 for a float."""
+    return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
+
+
+def draw(
+    total: float,
+    pulls: float,
+    rng: Generator,
+    _family_number: int,
+    _variance: float,
+    _prior_a: float = 1.0,
+    _prior_b: float = 1.0,
+) -> float:
     if _family_number == GAUSSIAN or (pulls == 0 and _family_number != BERNOULLI):
         return draw_of_mean(total, pulls, GAUSSIAN, _variance, rng)
     a, b, side = 1 + total, math.inf, 1.0
     if _family_number == BERNOULLI:
-        b = 1 + (pulls - total)
+        a, b = _beta(total, pulls, _prior_a, _prior_b)
+        if a < 1 or b < 1:
+            return _log_gamma_draw(a, rng) - _log_gamma_draw(b, rng)
         mean, curvature = a / b, a * b / (a + b)
     elif _family_number == POISSON:
         mean, curvature = a / pulls, a
@@ -130,8 +165,7 @@ def draw(total: float, pulls: float, rng: Generator, _family_number: int, _varia
 
 
 def draw_of_mean(total: float, pulls: float, family: int, variance: float, rng: Generator) -> float:
-    if family == BERNOULLI:
-        return rng.beta(1 + total, 1 + pulls - total)
+    """For the families other than Bernoulli's."""
     if pulls == 0:
         return math.inf
     if family == GAUSSIAN:

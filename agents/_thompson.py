@@ -1,16 +1,32 @@
 """Posterior sampling."""
 
 import math
+from typing import Any
 
 from numpy.random import Generator
 
+from bandit_env import _checks, _limits
+from bandit_env._checks import InputError
 from bandit_env._formulas.choosing import best_of
 from bandit_env._formulas.state import State
 from bandit_env._policy import families
 from bandit_env._policy.bulk import Mask
+from bandit_env._policy.families import BERNOULLI
 from bandit_env._policy.posterior import PosteriorAgent
 from bandit_env.agents import _posteriors
-from bandit_env.agents._posteriors import draw_of_mean
+from bandit_env.agents._posteriors import draw, draw_of_mean
+
+_LEAST_PRIOR = 1e-100
+
+
+def checked_prior(prior: Any) -> tuple[float, float]:
+    """The two parameters of a Beta law."""
+    if (not isinstance(prior, tuple | list) and getattr(prior, "ndim", 0) != 1) or len(prior) != 2:
+        raise InputError(f"prior must be two numbers, such as (1, 30), not {_checks.shown(prior)}", "prior")
+    a, b = (_checks.real("prior", each, above=0) for each in prior)
+    if min(a, b) < _LEAST_PRIOR or max(a, b) > _limits.HORIZON:
+        raise InputError(f"prior must lie between {_LEAST_PRIOR:g} and {_limits.HORIZON:g}", "prior")
+    return a, b
 
 
 class Thompson(PosteriorAgent):
@@ -18,8 +34,9 @@ class Thompson(PosteriorAgent):
 
     After N rewards with the sum X, the posterior of an arm's mean depends on `family`:
 
-    - `"bernoulli"`: Beta(1 + X, 1 + N - X), for rewards in [0, 1]. A fractional reward counts as that
-      fraction of a success, where Agrawal and Goyal toss a coin with that probability.
+    - `"bernoulli"`: Beta(a + X, b + N - X), for rewards in [0, 1]. `prior` is (a, b), by default (1, 1). A
+      fractional reward counts as that fraction of a success, where Agrawal and Goyal toss a coin with that
+      probability.
     - `"gaussian"`, which giving `sigma` also chooses: Normal(X / N, sigma^2 / N), from a flat prior.
     - `"poisson"`: Gamma(1 + X) / N, from a flat prior.
     - `"exponential"`: X / Gamma(N), from Jeffreys's prior.
@@ -31,14 +48,29 @@ class Thompson(PosteriorAgent):
     """
 
     family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
+    prior: tuple[float, float] | None = None
+    _prior_a, _prior_b = 1.0, 1.0  # `prior`, for the formulas
     state_as_lists = True
     _family_number, _variance = families.number, families.variance  # `family` and `sigma`, for the formulas
 
     def __init__(
-        self, n_arms: int, *, family: str = "bernoulli", sigma: float | None = None, seed: int | None = None
+        self,
+        n_arms: int,
+        *,
+        family: str = "bernoulli",
+        sigma: float | None = None,
+        prior: tuple[float, float] | None = None,
+        seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, seed=seed)
         families.assume(self, family, sigma)
+        self._prior_a, self._prior_b = (1.0, 1.0) if prior is None else checked_prior(prior)
+        if prior is not None:  # a subclass may have an attribute of this name for a prior of its own
+            if self.family != "bernoulli":
+                raise InputError(
+                    f"prior is for rewards in [0, 1], and the family is {self.family!r}", "prior"
+                )
+            self.prior = self._prior_a, self._prior_b
 
     posterior_draw = staticmethod(_posteriors.draw)
     posterior_peak = staticmethod(_posteriors.peak)
@@ -46,13 +78,26 @@ class Thompson(PosteriorAgent):
 
     @staticmethod
     def choose(
-        state: State, t: float, rng: Generator, mask: Mask, _family_number: int, _variance: float
+        state: State,
+        t: float,
+        rng: Generator,
+        mask: Mask,
+        _family_number: int,
+        _variance: float,
+        _prior_a: float = 1.0,
+        _prior_b: float = 1.0,
     ) -> int:
-        # The same choice as by `posterior_draw`. In Python, NumPy's samplers are the faster.
-        for arm in range(len(state.pulls)):
-            state.draws[arm] = (
-                draw_of_mean(state.totals[arm], state.pulls[arm], _family_number, _variance, rng)
-                if mask[arm]
-                else -math.inf
-            )
-        return best_of(state.draws, rng)
+        # The same choice as by `posterior_draw`. In Python, NumPy's samplers are the faster, but with a
+        # parameter below 1 a Beta draw may round to 0 or 1.
+        draws, totals, pulls = state.draws, state.totals, state.pulls
+        by_beta = _family_number == BERNOULLI and _prior_a >= 1 and _prior_b >= 1
+        for arm in range(len(pulls)):
+            if not mask[arm]:
+                draws[arm] = -math.inf
+            elif by_beta:
+                draws[arm] = rng.beta(_prior_a + totals[arm], _prior_b + pulls[arm] - totals[arm])
+            elif _family_number == BERNOULLI:
+                draws[arm] = draw(totals[arm], pulls[arm], rng, BERNOULLI, _variance, _prior_a, _prior_b)
+            else:
+                draws[arm] = draw_of_mean(totals[arm], pulls[arm], _family_number, _variance, rng)
+        return best_of(draws, rng)

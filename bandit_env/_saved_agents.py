@@ -39,7 +39,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     if isinstance(each := getattr(module, name), type)
 }
 # The attributes that files before version 3 lack. The constructor gives them.
-_ADDED = {"_told", "c", "_lag", "initial", "_initial", "step_size", "_step_size"}
+_ADDED = {"_told", "c", "_lag", "initial", "_initial", "step_size", "_step_size", "_prior_a", "_prior_b"}
 _COLLECTIONS = {each.__name__: each for each in (tuple, set, frozenset)}
 _MAPPINGS = {each.__name__: each for each in (dict, collections.Counter, collections.OrderedDict)}
 _DEFAULTS = {each.__name__: each for each in (int, float, list, dict, set)}

@@ -18,6 +18,7 @@ _DEPTH = 32.0  # a density counts until it has fallen to exp(-_DEPTH) of its pea
 _NEGLIGIBLE = 1e-14
 _ROUNDING = 1e-15
 _ROUGHEST = 2e-5  # the last Legendre coefficients. The rule is of twice that degree, so its error is far less
+_MOST_MISSED = 1e-7
 _WIDEST = 2.0  # a panel, in widths of the narrowest posterior on it
 
 Row = tuple[float, ...]
@@ -85,6 +86,9 @@ def _sweep(s: State, tops: list[float], bottom: float) -> None:
                     ratios[_NODES * arm + i] = density[i] / next_below[arm]
                     all_below[i] *= next_below[arm]
                 rough = max(rough, _roughness(slopes) * size / (2 * _NODES))  # slopes show thin edges too
+                # A prior near 0 makes a cliff that may lie between two nodes. Then the slopes miss its fall.
+                missed = density[0] - density[_NODES - 1] - size * _dot(_WEIGHTS, slopes)
+                rough = math.inf if abs(missed) > _MOST_MISSED else rough
         rough = max(rough, _roughness(all_below))
         if rough > _ROUGHEST and top - size / 2 < top:
             size /= 2
