@@ -1,5 +1,6 @@
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, stats
 
+from bandit_env import InputError, advice
 from bandit_env._cli import main
 
 SUMMARY = "arm,trials,successes\nblue,12000,360\ngreen,11800,385\nred,12100,339\n"
@@ -91,6 +93,76 @@ def test_a_new_arm_gets_the_chance_of_its_prior(split, name):
     assert split("arm,trials,successes\na,0,0\nb,0,0\n")[1].count("50.0%") == 4
 
 
+def best_and_loss(laws, low, high, minimize=False):
+    """Each law's chance of the best draw, and its expected gap to that draw, by the trapezoidal rule."""
+    x = np.linspace(low, high, 40_001)
+    beaten = np.array([law.sf(x) if minimize else law.cdf(x) for law in laws])
+    wins = [law.pdf(x) * np.delete(beaten, i, axis=0).prod(axis=0) for i, law in enumerate(laws)]
+    best = np.trapezoid(x * sum(wins), x)
+    return np.transpose([np.trapezoid(wins, x), [abs(best - law.mean()) for law in laws]])
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize(
+    ("flags", "prior"),
+    [([], (1, 1)), (["--prior", "0.5,300"], (0.5, 300)), (["--prior", "pooled"], (1, 34_817 / 1085))],
+)
+def test_chances_and_losses_under_each_prior(split, flags, prior, minimize):
+    found = table(split(SUMMARY, "--format", "json", *flags, *["--minimize"] * minimize))
+    laws = [stats.beta(prior[0] + s, prior[1] + n - s) for n, s in [(12000, 360), (11800, 385), (12100, 339)]]
+    expected = best_and_loss(laws, 0.01, 0.06, minimize)
+    np.testing.assert_allclose(found[["chance_best", "expected_loss"]], expected, rtol=1e-5)
+    np.testing.assert_allclose(found[["rate_low", "rate_high"]], [law.interval(0.95) for law in laws])
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_chances_and_losses_of_amounts(split, minimize):
+    rng = np.random.default_rng(0)
+    samples = {"a": rng.normal(10, 1, 400), "b": rng.normal(10, 9, 150), "c": rng.normal(10, 3, 90)}
+    found = table(split(log(samples), "--format", "json", *["--minimize"] * minimize))
+    laws = [stats.norm(each.mean(), stats.sem(each)) for each in samples.values()]
+    expected = best_and_loss(laws, 0, 20, minimize)
+    np.testing.assert_allclose(found[["chance_best", "expected_loss"]], expected, rtol=1e-5)
+    np.testing.assert_allclose(found[["rate_low", "rate_high"]], [law.interval(0.95) for law in laws])
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+@pytest.mark.parametrize(
+    ("rows", "most"), [("new,2,0", 0.35), ("new,0,0", 0.35), ("new,4,1", 0.7), ("n1,3,0\nn2,1,0", 0.55)]
+)
+def test_a_thin_arm_brings_a_warning_whose_advice_helps(split, rows, most):
+    flat, pooled = (split(SUMMARY + rows, "--format", "json", *more) for more in ([], ["--prior", "pooled"]))
+    assert re.search("trials of the arms? 'n.*--prior pooled", flat[2])
+    assert pooled[2] == ""
+    before, after = (table(each).query("trials < 9")["share"].sum() for each in (flat, pooled))
+    assert before > 0.85
+    assert after < most
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+def test_an_arm_with_no_sale_yet(split):
+    """With sales of one size, this is the rate of 0 in 200 against 1%, whose chance is about exp(-3)."""
+    done = split(log({"a": [0] * 200, "b": ([0] * 99 + ["$4.95"]) * 100}), "--format", "json")
+    found = table(done)
+    assert "rewards of the arm 'a' are too few, or all equal" in done[2]
+    assert found["rate"].tolist() == pytest.approx([0, 0.0495])
+    assert found["chance_best"][0] == pytest.approx(np.exp(-3), abs=0.025)
+    assert (found["rate_low"][0], found["rate_high"][0]) == (0, pytest.approx(3 * 4.95 / 300, rel=0.03))
+
+
+def test_from_python(split):
+    expected = table(split(SUMMARY, "--format", "json", "--min-share", "5%", "--prior", "1,30"))
+    data = pd.read_csv("data.csv")
+    for source in ("data.csv", Path("data.csv"), data, data.set_index("arm")):
+        found = advice.split(source, min_share=0.05, prior=(1, 30))
+        pd.testing.assert_frame_equal(found.to_frame(), expected)
+    assert f"{found}\n" == split(SUMMARY, "--min-share", "5%", "--prior", "1,30")[1]
+    assert "<td" in found._repr_html_()
+    for name, value in [("min_share", 5), ("prior", "flat"), ("prior", 3), ("minimize", "no"), ("empty", 0)]:
+        with pytest.raises(InputError, match=name):
+            advice.split(data, **{name: value})
+
+
 @pytest.mark.parametrize("least", [0.05, 0.2, 1 / 3])
 def test_a_least_share(split, least):
     found = table(split(SUMMARY, "--format", "json", "--min-share", str(least)))
@@ -126,11 +198,17 @@ def test_a_few_large_amounts_bring_a_warning(split):
         ("page,visits,sales\na,3,1\n", "", "--arm-column"),
         ("arm,reward\na,1\n", "", "only one arm"),
         ("arm,reward\na,360\nb,385\n", "", "not all 0 or 1"),
-        (log({"a": [0] * 40, "b": [0, 7] * 20}), "", "the arm 'a'"),
+        (log({"a": [7] * 40, "b": [7] * 40}), "", "some must differ"),
+        (log({"a": [0] * 40, "b": [0, 7] * 20}), "--prior pooled", "a prior is for rates"),
+        (SUMMARY, "--prior 0,3", "prior"),
+        (SUMMARY, "--prior flat", "neither pooled nor two numbers"),
+        (SUMMARY, "--period-column day", "unknown column 'day'"),
+        (SUMMARY, "--period-column day --pool", "either --period-column or --pool"),
+        (SUMMARY + "pink,5000,\n", "", "give --empty zero. If not.*--skip-empty.*drops 5,000 trials"),
     ],
     ids=lambda text: text[-20:],
 )
 def test_a_refusal_names_the_way_out(split, content, flags, message):
     status, out, err = split(content, *flags.split())
     assert (status, out) == (2, "")
-    assert message in err
+    assert re.search(message, err)

@@ -31,6 +31,14 @@ def _share(text: str) -> float:
     return share
 
 
+def _prior(text: str) -> str | tuple[float, ...]:
+    if text.lower() == "pooled":
+        return text
+    if text.count(",") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither pooled nor two numbers, such as 1,30")
+    return tuple(map(_number, text.strip("()[] ").split(",")))
+
+
 def _truth(text: str) -> bool:
     if text.lower() not in ("true", "false"):
         raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false")
@@ -52,12 +60,22 @@ def _add_split_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help="a CSV summary (arm, trials, successes) or log (arm, reward)")
     add("--min-share", type=_share, default=0, metavar="S", help="the least share of an arm, as 0.05 or 5%%")
+    add("--minimize", action="store_true", help="lower is better, as for a bounce rate or a latency")
+    add(
+        "--prior",
+        type=_prior,
+        metavar="A,B|pooled",
+        help="the Beta prior of each rate, or a wide one around the rate of all arms (default: flat)",
+    )
+    add("--pool", action="store_true", help="add all days up, and do not compare the arms within days")
     add("--format", choices=("table", "csv", "json"), default="table", help="what to print (default: table)")
     add = command.add_argument_group("reading the file").add_argument
     for role in ("arm", "reward", "trials", "successes"):
         add(f"--{role}-column", metavar="NAME", help=f"the column to read in place of `{role}`")
+    add("--period-column", metavar="NAME", help="the column that holds the day, if it is not found")
     add("--decimal", metavar="MARK", help="the decimal mark, a point or a comma, if that is in doubt")
     add("--encoding", metavar="NAME", help="the file's encoding, such as cp1251, if that is in doubt")
+    add("--empty", choices=("zero",), help="read an empty count or reward as 0")
     add("--skip-empty", action="store_true", help="leave out the rows that have an empty cell")
     add(
         "--totals", type=_truth, metavar="true|false", help="whether to leave out a row that looks like a sum"

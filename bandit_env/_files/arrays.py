@@ -9,7 +9,7 @@ import numpy as np
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._files.numbers import Cells
-from bandit_env._files.sheet import Header, Source
+from bandit_env._files.sheet import Header, Source, matches
 
 
 def is_frame(value: Any) -> bool:
@@ -40,6 +40,29 @@ def by_name(value: Any) -> dict[str, Any] | None:
     return entries
 
 
+def in_one_order(columns: dict[str, Any]) -> dict[str, Any]:
+    """Columns of one table. Those that are Series are put in the order of the first, by their labels."""
+    series = [name for name, column in columns.items() if is_series(column)]
+    columns = dict(columns)
+    for name in series[1:]:
+        order, own = columns[series[0]].index, columns[name].index
+        if len(own) != len(order) or own.equals(order):
+            continue
+        if order.is_unique and own.is_unique and own.isin(order).all():
+            columns[name] = columns[name].loc[order]
+        elif not (is_unlabelled(order) or is_unlabelled(own)):
+            raise InputError(
+                f"{series[0]} and {name} have different labels, so they cannot be paired. To pair them by "
+                "position, give their .to_numpy()"
+            )
+    return columns
+
+
+def is_unlabelled(index: Any) -> bool:
+    """Whether a pandas index is just 0, 1, 2, ..., as in a Series made from a list."""
+    return index.name is None and index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+
+
 def _is_absent(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return bool(value != value)
@@ -49,6 +72,10 @@ def _is_absent(value: Any) -> bool:
 def texts(values: Any) -> list[str]:
     if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "iuU":
         return list(map(str, values.tolist()))
+    if getattr(dtype := getattr(values, "dtype", None), "kind", "") == "O" and values.ndim == 1:
+        values = np.asarray(values, object).tolist() if is_series(values) else values
+    elif isinstance(dtype, np.dtype) and dtype.kind == "i" and is_series(values):
+        return texts(values.to_numpy())
     return ["" if type(value) is not str and _is_absent(value) else str(value) for value in values]
 
 
@@ -88,7 +115,8 @@ class Columns(Source):
             table = {name: table[name] for name in fields}
         if not isinstance(table, Mapping):
             return None
-        columns = [as_array(f"rewards[{name!r}]", column, 1) for name, column in table.items()]
+        named = in_one_order({f"rewards[{name!r}]": column for name, column in table.items()})
+        columns = [as_array(name, column, 1) for name, column in named.items()]
         if len(set(map(len, columns))) != 1:
             raise InputError("rewards must have a list for each arm, all equally long", "rewards")
         return cls(texts(table), columns)
@@ -96,9 +124,27 @@ class Columns(Source):
     def with_index(self, name: str) -> "Columns":
         return Columns([name, *self.header.names], [self.index, *self._columns])
 
+    def with_levels(self, index: Any) -> "Columns":
+        """With the levels of a pandas index as further columns, since they may hold the arms or the days."""
+        names, columns = list(self.header.names), list(self._columns)
+        for i, name in enumerate(getattr(index, "names", ())):
+            level = index.get_level_values(i)
+            if (name is not None or level.dtype.kind not in "iu") and not matches(str(name), names):
+                names.append("index" if name is None else str(name))
+                columns.append(level)
+        return Columns(names, columns, self.index)
+
     def chunks(self, positions: list[int], text: int = 0) -> Iterator[tuple[list[Cells], Sequence[int]]]:
         cells: list[Cells] = []
         for i, column in enumerate(self._columns[position] for position in positions):
-            numeric = i >= text and (array := np.asarray(column)).dtype.kind in "biuf"
-            cells.append(array.astype(float, copy=False) if numeric else texts(column))
+            if i >= text and getattr(getattr(column, "dtype", None), "tz", None):
+                column = getattr(column, "dt", column).tz_localize(None)
+            kind = (array := np.asarray(column)).dtype.kind if i >= text else "O"
+            if kind in "biuf":
+                cells.append(array.astype(float, copy=False))
+            elif kind == "M":  # only the day matters
+                days, places = np.unique(array.astype("M8[D]"), return_inverse=True)
+                cells.append(np.datetime_as_string(days).astype(object)[places].tolist())
+            else:
+                cells.append(texts(column))
         yield cells, range(len(cells[0]))

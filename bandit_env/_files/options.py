@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from bandit_env import _checks
 from bandit_env._checks import InputError
 
+ZERO_HINT = 'If that means 0, give empty = "zero"'
 SKIP_HINT = "give skip_empty = true to leave out such rows"
 
 
@@ -19,12 +20,15 @@ class Options:
     encoding: str | None = None
     skip_empty: bool | None = None
     totals: bool | None = None
+    empty: str | None = None
     notices: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name in ("skip_empty", "totals"):
             if getattr(self, name) is not None:
                 _checks.flag(name, getattr(self, name))
+        if self.empty is not None:
+            _checks.choice("empty", self.empty, ["zero"])
 
     @contextlib.contextmanager
     def reading(self, path: object = None) -> Iterator[None]:
@@ -39,12 +43,22 @@ class Options:
         for notice in dict.fromkeys(self.notices):
             warnings.warn(f"{start}{notice}", stacklevel=1)
 
-    def skip(self, count: int, first: str, fault: str, what: str = "row") -> None:
-        """Refuse or report `count` rows with an empty cell. The first of them is `first` + `fault`."""
+    def skip(
+        self, count: int, first: str, fault: str, what: str = "row", *, zero: bool = True, trials: float = 0
+    ) -> None:
+        """Refuse or report `count` rows with an empty cell. The first of them is `first` + `fault`.
+
+        `zero` says whether that cell may well mean 0, and `trials` how many trials the rows hold.
+        """
+        held = f"{trials:,.0f} trial{'s' * bool(trials != 1)}"
         if not self.skip_empty:
-            raise InputError(f"{first}{fault}. Fill it in, or {SKIP_HINT}")
+            way_out = f"{ZERO_HINT}. If not, fill" if zero else "Fill"
+            loss = f", which drops {held}" * bool(trials)
+            raise InputError(f"{first}{fault}. {way_out} it in, or {SKIP_HINT}{loss}")
         rows = f"1 {what} with no value, in" if count == 1 else f"{count:,} {what}s with no value, from"
-        self.notices.append(f"skipped {rows} {first}")
+        loss = f", and so dropped {held}" * bool(trials)
+        bias = '. If an empty cell means 0, the rates are now too high: give empty = "zero" instead'
+        self.notices.append(f"skipped {rows} {first}{loss}{bias * bool(zero and trials)}")
 
     def leaves_out(self, suspect: str, *, sure: bool = False, likely: bool = False) -> bool:
         """Whether to leave out rows that look like totals. Where that is only `likely`, the user must say."""

@@ -110,7 +110,8 @@ class Sheet(Source):
                 rows, numbers = self._evened(rows, numbers)
             if rows:
                 empty = False
-                yield [[row[i] for row in rows] for i in positions], numbers
+                columns = list(zip(*rows, strict=False))
+                yield [columns[i] for i in positions], numbers
         if empty:
             raise InputError("there are no rows below the header")
 

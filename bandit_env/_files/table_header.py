@@ -4,7 +4,7 @@ import re
 
 from bandit_env._checks import InputError
 from bandit_env._files import words
-from bandit_env._files.numbers import is_number
+from bandit_env._files.numbers import currency, is_number
 from bandit_env._files.sheet import DELIMITERS, SPACE, Header, Rows, without_hash
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|\d\d?:\d\d")
@@ -68,6 +68,12 @@ def _could_be_data(row: list[str]) -> bool:
     return bool(numeric) and (len(numeric) == len(row)) == could_be_names
 
 
+def _names_or_rewards(line: int) -> InputError:
+    return InputError(
+        f"row {line} could be the arms' names or the first rewards. Give header = true or false", "header"
+    )
+
+
 def table_header(heads: dict[str, Rows], named: bool | None) -> Header:
     """The first row as wide as the data. What stands above it is a title."""
     delimiter = _delimiter(heads)
@@ -93,12 +99,13 @@ def table_header(heads: dict[str, Rows], named: bool | None) -> Header:
         if named is False:
             return Header(delimiter, line, list(map(str, range(width))))
         return Header(delimiter, line, without_hash(row))
+    if named is None and any(map(currency, row)) and any(map(is_number, row)):  # arms may be prices
+        if any(currency(cell) for _, below in rows[1:] for cell in below if is_number(cell)):
+            raise _names_or_rewards(line)
+        named = True
     if named is None:
         if _could_be_data(row):
-            raise InputError(
-                f"row {line} could be the arms' names or the first rewards. Give header = true or false",
-                "header",
-            )
+            raise _names_or_rewards(line)
         named = not all(map(is_number, row))
     if named:
         return Header(delimiter, line, row)

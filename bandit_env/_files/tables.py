@@ -10,7 +10,7 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._files import arrays, text, totals, words
 from bandit_env._files.numbers import Cells, Floats, Numbers, is_number
-from bandit_env._files.options import Options
+from bandit_env._files.options import ZERO_HINT, Options
 from bandit_env._files.sheet import Header, Rows, Sheet, Source, header_with
 from bandit_env._files.table_header import table_header
 
@@ -57,7 +57,7 @@ def text_columns(source: Source, positions: list[int]) -> set[int]:
 
 
 def _is_amount(cell: str) -> bool:
-    """Whether it was meant as a reward, like `$1.50` or `#DIV/0!`, and so should be refused as one."""
+    """Whether it was meant as a reward, like `(1.50)` or `#DIV/0!`, and so should be refused as one."""
     return bool(_AMOUNT.fullmatch(cell)) and cell.count(".") < 2
 
 
@@ -90,7 +90,9 @@ def gather(opened: Callable[[], Source], wanted: list[str], options: Options) ->
     numbers = Numbers(arms, options, source.header.delimiter)
     labels: dict[int, str] = {}
     row_numbers, count = [], 0
-    for (heads, *cells), rows in source.chunks([key, *positions]):
+    beside = [i for i in range(len(names)) if i not in (key, *positions) and not words.is_remark(names[i])]
+    for (heads, *cells), rows in source.chunks([key, *positions, *beside]):
+        cells, texts = cells[: len(arms)], [each for each in cells[len(arms) :] if isinstance(each, Sequence)]
         _checks.integer("the number of rewards", (count + len(rows)) * len(arms), high=_limits.TABLE_CELLS)
         if key not in positions:
             labels |= _labels(heads, count) if steps or not words.is_remark(names[key]) else {}
@@ -100,6 +102,8 @@ def gather(opened: Callable[[], Source], wanted: list[str], options: Options) ->
                 labels |= found
                 blanked = ["" if row in found else cell for row, cell in enumerate(heads, count)]
                 cells[positions.index(key)] = blanked
+        for column in texts:
+            labels |= {count + i: column[i].strip() for i in words.totals_among(column)}
         try:
             numbers.add(cells, rows)
         except InputError as error:
@@ -108,6 +112,10 @@ def gather(opened: Callable[[], Source], wanted: list[str], options: Options) ->
             raise InputError(f"{error}. If {doubt}, {_LIST_THE_ARMS}") from None
         row_numbers.append(np.array(rows))
         count += len(rows)
+    if options.empty and (blank := row_numbers[-1][-1] - row_numbers[0][0] + 1 - count):
+        options.notices.append(
+            f"rows with nothing in them, {blank:,} in all, are left out. If they are steps, write a 0 in each"
+        )
     if source.index and not labels:
         labels = _labels(source.index, 0)
     return Table(arms, numbers.result(), np.concatenate(row_numbers), labels)
@@ -155,11 +163,13 @@ def only_arms(
 
 def _filled(table: Table, options: Options) -> Table:
     empty = np.isnan(table.values)
+    if options.empty:
+        return table._replace(values=np.where(empty, 0.0, table.values))
     if (rows := np.flatnonzero(empty.any(axis=1))).size:
         if (columns := np.flatnonzero(empty.all(axis=0))).size:
             raise InputError(
                 f"{table.place(0)}, column {_checks.shown(table.names[columns[0]])} is empty, as is that "
-                f"whole column. If it is no arm, {_LIST_THE_ARMS}"
+                f"whole column. {ZERO_HINT}. If it is no arm, {_LIST_THE_ARMS}"
             )
         column = _checks.shown(table.names[empty[rows[0]].argmax()])
         options.skip(len(rows), f"{table.place(rows[0])}, column {column}", " is empty")

@@ -82,6 +82,52 @@ def total_arms(
     return found
 
 
+def marked_rows(
+    names: list[str],
+    codes: Ints,
+    values: Floats,
+    labels: dict[int, dict[int, str]],
+    place: Callable[[int], str],
+    options: Options,
+) -> Mask:
+    """The totals in a log or a summary that are not named in the arm's column.
+
+    `labels` has, for each other column, the rows in which it holds a word like `Total` or `All`.
+    """
+    values, is_summary = np.nan_to_num(values), values.shape[1] == 2
+    nameless = np.array([words.is_missing(name) for name in names])[codes]
+    found = np.zeros(len(codes), bool)
+    for column, cells in labels.items():
+        sure = [row for row, cell in cells.items() if words.is_total(cell)]
+        # `Total` on all of an arm's rows may describe it, as the type of its budget does.
+        mixed = np.bincount(codes[sure], minlength=len(names)) < np.bincount(codes)
+        for row in sure:
+            found[row] |= column == 0 or nameless[row] or mixed[codes[row]] or words.is_qualified(cells[row])
+        found[list(cells)] |= nameless[list(cells)] & (len(cells) < len(codes) / 2)
+    named = np.array([words.is_total(name) for name in names])[codes]
+    for rows in [*map(list, labels.values()), np.flatnonzero(nameless).tolist()] if is_summary else []:
+        suspects = np.zeros(len(codes), bool)
+        suspects[rows] = ~found[rows]
+        rest = ~(suspects | found | named)
+        own, others = values[suspects].sum(axis=0), values[rest].sum(axis=0)
+        # Subtotals add up to the whole, and with a grand total to twice that.
+        if (
+            own[0]
+            and rest.sum() > 1
+            and any(own[0] == k * others[0] and _near(own, k * others) for k in (1, 2))
+        ):
+            found |= suspects
+    if options.skip_empty and options.totals is None:  # which leaves out the rows that name no arm anyway
+        found &= np.array([bool(name) for name in names])[codes]
+    if not found.any() or (found | named).all():
+        return np.zeros_like(found)
+    first = int(found.argmax())
+    label = next((cells[first] for cells in labels.values() if first in cells), None)
+    more = f" (like {found.sum() - 1:,} more)" * bool(found.sum() > 1)
+    what = f": {_checks.shown(label)}{more} marks a sum" if label else f"{more} is a sum of the others"
+    return found & options.leaves_out(f"{place(first)}{what}", likely=True)
+
+
 def total_rows(
     values: Floats, labels: dict[int, str], place: Callable[[int], str], options: Options
 ) -> list[int]:

@@ -1,4 +1,4 @@
-"""Which doubling schedule to use when the horizon is unknown, and what it costs.
+"""Which doubling schedule to use when the horizon is unknown, and how to split the next batch of traffic.
 
 The *price* of an agent at horizon T is its regret divided by that of the horizon-aware agent told T.
 """
@@ -6,5 +6,6 @@ The *price* of an agent at horizon T is its regret divided by that of the horizo
 from bandit_env.advice._advice import Advice
 from bandit_env.advice._candidate import Candidate
 from bandit_env.advice._search import advise
+from bandit_env.advice._split import split
 
-__all__ = ["Advice", "Candidate", "advise"]
+__all__ = ["Advice", "Candidate", "advise", "split"]

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from bandit_env._checks import InputError
 from bandit_env._files.arrays import is_frame
 from bandit_env._files.options import Options
-from bandit_env._files.rewards import frame_records, given_records, read_records
+from bandit_env._files.rewards import frame_entries, given_entries, read_entries
 from bandit_env._formulas import binding
 from bandit_env._formulas.sampling import binomial
 from bandit_env.envs._base import Floats, RecordedBandit, observed_range
+from bandit_env.envs._scale import state_scale
 
 Ints = NDArray[np.int64]
 
@@ -41,7 +42,8 @@ class EmpiricalBandit(RecordedBandit):
     rows say so. Actions, observation, info and episode end are those of `BanditEnv`.
 
     ## Rewards
-    The recorded ones. `counts` holds how many each arm has.
+    The recorded ones. `counts` holds how many each arm has. If they do not all lie in [0, 1], `sigma` is
+    the largest standard deviation of an arm.
 
     ## Arguments
     Give one of the following. With none, the arms have 1, 2, ..., 9 successes in 10 trials.
@@ -54,8 +56,9 @@ class EmpiricalBandit(RecordedBandit):
       and Series are paired by name.
     - A DataFrame, as the first argument or as `rewards`: a log, a summary, or a column for each arm.
 
-    `skip_empty=True` leaves out the rows that have an empty cell. `totals` says whether a row that looks
-    like the sum of the others is left out (True) or is an arm (False). A warning reports what is left out.
+    `empty="zero"` reads an empty count or reward as 0, and `skip_empty=True` leaves out its row. `totals`
+    says whether a row that looks like the sum of the others is left out (True) or is an arm (False). A
+    warning reports what is left out.
 
     Arms are sorted by name, numbers by value, except that a list or dict of `rewards` keeps its order.
     """
@@ -76,6 +79,7 @@ class EmpiricalBandit(RecordedBandit):
         encoding: str | None = None,
         skip_empty: bool | None = None,
         totals: bool | None = None,
+        empty: str | None = None,
         render_mode: str | None = None,
     ) -> None:
         columns = {
@@ -84,21 +88,23 @@ class EmpiricalBandit(RecordedBandit):
             "trials": trials_column,
             "successes": successes_column,
         }
-        options = Options(decimal, encoding, skip_empty, totals)
+        options = Options(decimal, encoding, skip_empty, totals, empty)
         given = [each for each in (path, arms, rewards, trials, successes) if each is not None]
         if path is not None and len(given) > 1:
             raise InputError("give either path or arrays, not both", "path")
         if len(given) == 1 and is_frame(given[0]):
-            records = frame_records(given[0], columns, options)
+            entries = frame_entries(given[0], columns, options)
         elif path is not None:
-            records = read_records(path, columns, options)
+            entries = read_entries(path, columns, options)
         elif any(columns.values()) or encoding:
             raise InputError("column names and encoding describe a file, but no path is given")
         elif given:
-            records = given_records(arms, rewards, trials, successes, options)
+            entries = given_entries(arms, rewards, trials, successes, options)
         else:
-            records = given_records(None, None, [10] * 9, range(1, 10), options)
-        self._records = records
+            entries = given_entries(None, None, [10] * 9, range(1, 10), options)
+        with options.reading(None if is_frame(path) else path):
+            self._records = records = entries.records()
+        self._is_summary = not entries.is_log
         self.counts = records.counts()
         self.reward_range = observed_range(records.values)
         if not binding.overridden(self, ("draw", "sample")) and records.binary():
@@ -106,6 +112,7 @@ class EmpiricalBandit(RecordedBandit):
         _, self._starts, self._values, self._ranks = records
         self._recorded_means = means = records.means()
         self._variances = records.average((self._values - np.repeat(means, np.diff(self._starts))) ** 2)
+        state_scale(self, np.sqrt(self._variances))
         super().__init__(means, arm_names=records.names, render_mode=render_mode)
 
     @staticmethod

@@ -14,6 +14,7 @@ from bandit_env._files.options import Options
 from bandit_env._files.tables import given_table, read_table
 from bandit_env._formulas.state import State
 from bandit_env.envs._base import Floats, RecordedBandit, numbers, observed_range
+from bandit_env.envs._scale import state_scale
 
 
 class RewardTable(RecordedBandit):
@@ -22,7 +23,8 @@ class RewardTable(RecordedBandit):
     Actions and observation are those of `BanditEnv`.
 
     ## Rewards
-    The table's. `means` holds its column means.
+    The table's. `means` holds its column means. If they do not all lie in [0, 1], `sigma` is the largest
+    standard deviation of a column.
 
     ## Info
     `regret` is the total of the best fixed arm so far, minus the agent's. It can fall, and be negative.
@@ -37,6 +39,7 @@ class RewardTable(RecordedBandit):
     - `path`: a CSV file in its place, whose header names the arms.
     - `columns`: the columns to use. By default all, except those that number or date the rows, hold text,
       or add up the others.
+    - `empty`: `"zero"` reads an empty cell as 0.
     - `skip_empty`: True leaves out the rows that have an empty cell, and warns of how many.
     - `totals`: whether a row that looks like the sum of the others is left out (True) or played (False).
     - `header`, `decimal`, `encoding`: for a file that leaves them in doubt.
@@ -55,13 +58,14 @@ class RewardTable(RecordedBandit):
         encoding: str | None = None,
         skip_empty: bool | None = None,
         totals: bool | None = None,
+        empty: str | None = None,
         repeats: Sequence[int] | None = None,
         arm_names: Sequence[str] | None = None,
         render_mode: str | None = None,
     ) -> None:
         if repeats is not None and totals is None:
             totals = False  # each row has its count, so each is meant
-        options = Options(decimal, encoding, skip_empty, totals)
+        options = Options(decimal, encoding, skip_empty, totals, empty)
         if path is not None:
             if rewards is not None:
                 raise InputError("give either rewards or path, not both", "path")
@@ -94,6 +98,7 @@ class RewardTable(RecordedBandit):
             raise InputError(f"the table has {table.shape[1]} columns for {self.n_arms} arms", "rewards")
         self._rewards, self.reward_range = table, observed_range(table)
         self.means = self._recorded_means = numbers("means", table.mean(axis=0))
+        state_scale(self, table.std(axis=0))
         played = min(getattr(self, "_played", 0), len(table))
         if played:  # the steps already played keep the rewards that they had
             table = np.concatenate([self._as_played[:played], table[played:]])

@@ -191,7 +191,7 @@ def test_names_that_differ_by_case(recorded, table):
             assert make().n_arms == 2
 
 
-@pytest.mark.parametrize("row", ["NA,?", "oops,bad", "-,n/a", "x,0.5", "#DIV/0!,#REF!", "$1,$2"])
+@pytest.mark.parametrize("row", ["NA,?", "oops,bad", "-,n/a", "x,0.5", "#DIV/0!,#REF!", "(1),(2)"])
 @pytest.mark.parametrize("rest", ["", "0.5,1\n", "0.5,1\n" * 9])
 def test_a_bad_first_row_is_an_error_at_that_row(row, rest):
     with pytest.raises(InputError, match="row 2, column 'a'"):

@@ -14,9 +14,9 @@ _MOST_NUMBERS = _limits.EXPERIMENT_BYTES // 32  # a file with more could be too 
 
 def _recorded_rewards(env: EmpiricalBandit) -> dict[str, Any] | None:
     names, starts, values, ranks = records = env._records
-    if records.binary():
-        successes = np.add.reduceat(np.diff(ranks) * (values == 1), starts[:-1])
-        counts = {"trials": env.counts, "successes": successes}
+    successes = np.add.reduceat(np.diff(ranks) * values, starts[:-1])
+    if records.binary() or env._is_summary:
+        counts = {"trials": env.counts, "successes": successes.astype(int) if records.binary() else successes}
         return {key: dict(zip(names, each.tolist(), strict=True)) for key, each in counts.items()}
     if ranks[-1] > _MOST_NUMBERS:
         return None
