@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._files.arrays import in_one_order
+from bandit_env._policy.labelled import by_arm, totals_by_arm
 from bandit_env._reach import OutOfReach
 
 Floats = NDArray[np.float64]
@@ -45,6 +47,7 @@ def _refuse_first(name: str, values: Floats, fine: Mask, rule: str) -> None:
 def checked_history(
     arms: ArrayLike, rewards: ArrayLike, n_arms: int, reward_range: tuple[float, float]
 ) -> tuple[Ints, Floats]:
+    arms, rewards = in_one_order({"arms": arms, "rewards": rewards}).values()
     pulled = _array("arms", arms, None, "a list of arms")
     values = _array("rewards", rewards, [pulled.shape], f"{len(pulled):,} numbers, one for each of the arms")
     valid = (pulled >= 0) & (pulled < n_arms) & (pulled == pulled.round())
@@ -60,6 +63,8 @@ def checked_history(
 
 
 def checked_totals(agent: Any, pulls: ArrayLike, totals: ArrayLike) -> tuple[Floats, Floats]:
+    """A success may come days after its pull, so a total that is too high is judged with the arm's past."""
+    pulls, totals = totals_by_arm(pulls, totals, agent.n_arms)
     wanted = f"{agent.n_arms} numbers, one for each arm"
     counts, sums = (
         _array(*each, [(agent.n_arms,)], wanted) for each in (("pulls", pulls), ("totals", totals))
@@ -68,11 +73,20 @@ def checked_totals(agent: Any, pulls: ArrayLike, totals: ArrayLike) -> tuple[Flo
     _refuse_first("pulls", counts, whole, f"a count must be a whole number from 0 to {_limits.HORIZON:.0e}")
     _checks.integer("the sum of pulls", float(counts.sum()), low=0, high=_limits.HORIZON)
     _refuse_first("totals", sums, np.abs(sums) < 1e290, "a total must be a finite number")
-    _refuse_first("totals", sums, (counts > 0) | (sums == 0), "that arm has no pulls")
     low, high = agent.reward_range
-    means = sums / np.maximum(counts, 1)
-    within = (counts == 0) | ((low <= means) & (means <= high))
-    _refuse_first("totals", sums, within, f"that many rewards in [{low:g}, {high:g}] cannot have that sum")
+    held = getattr(getattr(agent, "unwrapped", agent), "_state", None)
+    past_pulls, past_totals = getattr(held, "pulls", 0), getattr(held, "totals", 0)
+    all_pulls, means = counts + past_pulls, sums / np.maximum(counts, 1)
+    _refuse_first("totals", sums, (all_pulls > 0) | (sums == 0), "the agent holds no pulls of that arm")
+    late = np.where(counts > 0, means > high, sums != 0)
+    means = np.where(late, (sums + past_totals) / np.where(all_pulls > 0, all_pulls, 1), means)
+    within = ((counts == 0) & ~late) | ((low <= means) & (means <= high) & (sums >= 0 if low >= 0 else True))
+    rule = f"that many rewards in [{low:g}, {high:g}] cannot have that sum, even with the arm's earlier pulls"
+    _refuse_first("totals", sums, within, rule)
+    if (late & (counts > 0)).all():
+        warnings.warn(
+            "every total is above its pulls. Check that pulls and totals are not swapped", stacklevel=3
+        )
     if type(agent.reward_range) is Binary and (sums % 1).any():
         raise not_binary("the totals are fractions, or a restart has split them (which update_many avoids)")
     return counts, sums
@@ -82,7 +96,7 @@ def checked_mask(mask: ArrayLike, n_arms: int, copies: int | None = None) -> Mas
     """True for each arm that may be played. For many copies, it may have a row for each."""
     shapes: list[tuple[int, ...]] = [(n_arms,), *[(copies, n_arms)] * bool(copies)]  # type: ignore[list-item]
     wanted = f"a 1 or a 0 for each of the {n_arms} arms" + ", or a row of them for each copy" * bool(copies)
-    values = _array("mask", mask, shapes, wanted)
+    values = _array("mask", by_arm("mask", mask, n_arms), shapes, wanted)
     if not ((values == 0) | (values == 1)).all():
         raise InputError(f"mask must be {wanted}, not {_checks.shown(mask)}", "mask")
     if not (any_arm := values.any(axis=-1)).all():
