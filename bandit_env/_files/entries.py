@@ -125,7 +125,8 @@ class _OtherColumns:
         )
         if not entries.is_log:
             options.notices += repeats.running_totals(codes, values, days)
-        for i in self.users:
+        # In rows of many trials, a `Customer ID` is the advertiser's.
+        for i in self.users if entries.is_log or np.median(values[:, 0]) <= 10 else []:
             options.notices += repeats.returning_users(self._names[i], np.concatenate(self._ids)[kept], rows)
         return entries._replace(days=days, doubts_about_days=doubts)
 

@@ -221,6 +221,7 @@ def test_ordinary_days_raise_no_alarm(read):
     )
     read(HEAD + "v1.0,100,3\nv10,90,5\nBuy!,70,1\nBuy?,75,1\n")
     read("date,arm,reward\n" + VISITS)
+    read("Customer ID,arm,trials,successes\n7,a,100,3\n7,b,90,5\n")
 
 
 def test_a_row_of_a_table_with_nothing_in_it_is_no_row_of_zeros():
