@@ -264,3 +264,9 @@ def test_earlier_advice_is_not_overwritten(advice):
 def test_no_advice_where_no_reward_ever_comes(feedback):
     with pytest.raises(InputError, match="no reward comes before step 100"):
         advise(Experiment(horizon=100, agents=["MOSS"], feedback=feedback), 10, 100)
+
+
+def test_advice_warns_of_the_slips_that_a_run_warns_of():
+    agent = {"type": "MOSS", "forgetting": {"window": 500}}
+    with pytest.raises(RuntimeWarning, match="forgets nothing, since the horizon is 200"):
+        advise(Experiment(horizon=10**6, agents=[agent]), 100, 200)

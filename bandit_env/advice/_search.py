@@ -21,6 +21,7 @@ from bandit_env.advice._candidate import HEURISTIC, PROVED, Candidate, critical_
 from bandit_env.advice._denominator import Denominator
 from bandit_env.advice._options import Option, horizon_aware, options
 from bandit_env.experiments import Experiment
+from bandit_env.experiments._describing import slips
 from bandit_env.experiments._describing.wrapping import timing_label
 from bandit_env.experiments._running.agent_run import AgentRun, Ints, around_restarts
 from bandit_env.experiments._running.dispatch import dispatch, progress_bar, warn_if_long
@@ -181,12 +182,13 @@ def advise(
     experiment = copy.copy(experiment)
     experiment._env = experiment._env.for_horizon(high)
     feedback = horizon_aware(experiment).feedback
-    if feedback and feedback.end_from(1 if feedback.is_random else int(feedback.mean_delay) + 1) >= high:
+    if feedback and slips.no_reward_arrives(feedback, high):
         raise InputError(
             f"with {timing_label(feedback)}, no reward comes before step {high:,}, so no schedule makes a "
             "difference. Use a longer max_horizon, or a shorter batch or delay",
             "max_horizon",
         )
+    slips.check(experiment, high)
     with contextlib.ExitStack() as stack:
         if out is not None:
             _files.claim(Path(out), overwrite, stack)

@@ -127,3 +127,9 @@ def test_the_live_loggers():
         for tag in ("reward/recent", "best_arm/recent"):
             t, values = curve(folder, tag)
             assert values == pytest.approx(np.diff(np.minimum(t, 150), prepend=0) / np.diff(t, prepend=0))
+
+
+def test_both_loops_meet_the_same_normal_means():
+    compiled, plain = (played(agent, "TenArmedTestbed-v0", 1) for agent in ("UCB", First))
+    best_means = [each.reward_recent + each.regret_mean / 100 for each in (compiled, plain)]
+    assert best_means[0] == pytest.approx(best_means[1])
