@@ -77,6 +77,7 @@ class BaSE(RuleAgent):
     refuses_history = "it eliminates arms at steps that are set by its own horizon"
     state_as_lists = True
     takes_turns = True
+    explores_by_power = True
 
     def __init__(
         self,

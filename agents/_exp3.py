@@ -9,6 +9,7 @@ from bandit_env import _checks
 from bandit_env._formulas.state import State
 from bandit_env._policy.importance import ImportanceAgent, top_score
 from bandit_env._policy.rule import formula_horizon, known_horizon
+from bandit_env._policy.tuning import Derived
 
 
 def _mix(s: State, rate: float, origin: float) -> None:
@@ -61,6 +62,7 @@ class Exp3(_ExponentialWeights):
     """
 
     state_as_lists = True
+    explores_by_power = Derived(lambda agent: agent._arguments().get("gamma") is None, True)
 
     def __init__(
         self, n_arms: int, horizon: int, *, gamma: float | None = None, seed: int | None = None

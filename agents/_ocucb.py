@@ -11,7 +11,8 @@ class OCUCB(IndexAgent):
     """Optimally Confident UCB: for sub-Gaussian rewards and a known horizon.
 
     The index at step t is mean + sigma sqrt((alpha / N) log+(psi T / t)). The formula and the defaults are
-    those of Lattimore's libbandit. The floor on the logarithm matters only past the horizon.
+    those of Lattimore's libbandit, except that our t is one higher: its t counts the pulls already made. The
+    floor on the logarithm matters only past the horizon.
 
     Lattimore (2015), "Optimally confident UCB: improved regret for finite-armed bandits".
 

@@ -7,6 +7,7 @@ CHECKPOINTS = 10**5
 AGENTS = 1000
 SWEEP_RUNS = 200  # each keeps a lock file open, and macOS allows a process 256 files
 RESTARTS = 10**5
+RESTARTS_IN_A_PHASE = 1000  # under a random phase, where each of the phases has its own
 BATCH_ENDS = 10**5  # in a list or a schedule; a batch size has no such limit
 IN_FLIGHT = 3 * 10**7  # rewards that wait one by one in an experiment
 WINDOW = 10**7

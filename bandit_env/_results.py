@@ -39,7 +39,8 @@ class AgentResult:
         regret_stderr: Its standard error, which is NaN for a single repetition.
         best_arm_share: The share of the pulls up to t that went to a best arm.
         horizon_guess: T_i for a doubled agent, the horizon for one that is told it, and otherwise NaN.
-        restarts: The steps after which a new agent took over.
+        restarts: The steps after which a new agent took over. Under a random phase or a random delay they
+            differ between repetitions, so this is empty and `horizon_guess` is NaN.
         pulls_mean: The mean number of pulls of each arm.
         final_regret: The regret at the horizon in each repetition.
         repetition_numbers: The number of the repetition behind each `final_regret`, where an unfinished run

@@ -136,6 +136,8 @@ def _from_version_2(agent: Tunable, state: dict[str, Any]) -> dict[str, Any]:
     if isinstance(agent, wrappers.AgentWrapper) and "_factory" in vars(agent):
         copied = {"reward_range", "rng", "_family", "_variance"} - vars(agent).keys()
         state = {name: value for name, value in state.items() if name not in copied}
+    if isinstance(agent, wrappers.DoublingTrick):
+        state = state | {"phase": None}
     if isinstance(agent, agents.BaSE):
         state = state | {"declared": {"chosen": float(sum(state["pulls"]))} | state["declared"]}
     if isinstance(agent, agents.RuleAgent) and is_built_in(type(agent)):  # the first release's assignments

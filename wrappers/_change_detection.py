@@ -82,6 +82,7 @@ class RestartOnChange(Forgetting):
         delta: The test's level. By default, 1 / sqrt(T).
         forced: The share of steps that pull the arms in turn, so that a change in a bad arm is seen. By
             default it is sqrt(k K ln T / T) after k - 1 detections.
+        forced_scale: A factor on that default, which is large. Besson's thesis uses about 0.1.
         every: An arm is tested after every so many of its rewards.
         family, sigma: They choose the divergence, as in `KLUCB`. By default they are the policy's, and for a
             policy that has neither, rewards must lie in [0, 1].
@@ -91,7 +92,7 @@ class RestartOnChange(Forgetting):
     """
 
     state_as_lists = True
-    _ASSIGNABLE = ("scope", "delta", "forced", "every")
+    _ASSIGNABLE = ("scope", "delta", "forced", "forced_scale", "every")
 
     def __init__(
         self,
@@ -103,6 +104,7 @@ class RestartOnChange(Forgetting):
         scope: str = "local",
         delta: float | None = None,
         forced: float | None = None,
+        forced_scale: float = 1.0,
         every: int = 10,
         family: str | None = None,
         sigma: float | None = None,
@@ -118,9 +120,14 @@ class RestartOnChange(Forgetting):
         self._grows = forced is None
         if delta is None:
             delta = self._steps_to_tune("delta") ** -0.5
+        self.forced_scale = _checks.real("forced_scale", forced_scale, low=0)
         if forced is None:
             steps = self._steps_to_tune("forced")
-            forced = min(1.0, math.sqrt(self.n_arms * math.log(steps) / steps))
+            forced = min(1.0, self.forced_scale * math.sqrt(self.n_arms * math.log(steps) / steps))
+        elif self.forced_scale != 1:
+            raise InputError(
+                "forced_scale scales the default share, so give it or forced, not both", "forced_scale"
+            )
         self.delta, self.forced = _checks.real("delta", delta, above=0), _checks.real("forced", forced, low=0)
         for name, value in (("delta", self.delta), ("forced", self.forced)):
             if value > 1:

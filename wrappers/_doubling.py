@@ -3,6 +3,8 @@
 import contextlib
 import copy
 import dataclasses
+import functools
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,12 +17,15 @@ from bandit_env._formulas.binding import is_built_in, is_class
 from bandit_env._policy.abilities import Abilities
 from bandit_env._policy.agent import Agent, abilities_of, act_of, checked_reward
 from bandit_env._policy.bulk import Floats, Ints
-from bandit_env._policy.plan import Plan, Stage
-from bandit_env._policy.rule import RuleAgent, formula_horizon
+from bandit_env._policy.plan import Phases, Plan, Stage
+from bandit_env._policy.rule import LARGEST_HORIZON, RuleAgent, formula_horizon
 from bandit_env.wrappers._base import AgentWrapper, teach
+from bandit_env.wrappers._exploration import WARNS, lost_bound
+from bandit_env.wrappers._phase import PHASES, shifted
 from bandit_env.wrappers._schedules import Exponential, Schedule, as_schedule
 
 HORIZON_RULES = ("segment", "cumulative")
+_ASSIGNED_HERE = {"schedule", "horizon_rule", "random_phase", "on_restart"}
 
 
 class Restart(NamedTuple):
@@ -48,8 +53,10 @@ class DoublingTrick(AgentWrapper):
         schedule: A `Schedule`, a list of terms, or a function from i to T_i.
         horizon_rule: `"segment"` tells agent i the horizon T_i - T_(i-1), as the paper's theorems do.
             `"cumulative"` tells it T_i, as the paper's figures do.
+        random_phase: Shift a geometric or an exponential schedule by a random fraction of a term, so that
+            no horizon comes just after a restart for sure. It lowers the expected loss.
         on_restart: Called with a `Restart` each time a new agent takes over. It is not saved.
-        seed: Seeds the wrapper, which seeds each agent.
+        seed: Seeds the wrapper, which draws the phase and seeds each agent.
 
     >>> from bandit_env.agents import KLUCBPlusPlus
     >>> agent = DoublingTrick(KLUCBPlusPlus, n_arms=3, schedule=[2, 10], on_restart=print, seed=0)
@@ -59,6 +66,7 @@ class DoublingTrick(AgentWrapper):
     """
 
     horizon = None
+    explores_by_power = False
     _TOLD_ANEW = ("horizon",)
 
     def __init__(
@@ -68,6 +76,7 @@ class DoublingTrick(AgentWrapper):
         schedule: Schedule | Iterable[int] | Callable[[int], int] = Exponential(),  # noqa: B008 (frozen)
         horizon_rule: str = "segment",
         *,
+        random_phase: bool = False,
         on_restart: Callable[[Restart], object] | None = None,
         seed: int | None = None,
     ) -> None:
@@ -78,10 +87,10 @@ class DoublingTrick(AgentWrapper):
             )
         self.schedule = as_schedule(schedule)
         self.horizon_rule = _checks.choice("horizon_rule", horizon_rule, HORIZON_RULES)
-        self.on_restart = on_restart
-        self._factory = agent
-        self._seen, self._term, self._guess = 0, 0, self.schedule[0]
-        self._agent = self._new_agent(self._guess)
+        self.random_phase = _checks.flag("random_phase", random_phase)
+        self.on_restart, self._factory, self._seen = on_restart, agent, 0
+        self._begin(self._drawn_phase())
+        self._warn_of_a_lost_bound()
         is_policy = is_class(agent) and isinstance(self._agent, RuleAgent) and is_built_in(type(self._agent))
         self._checks_rewards = not (is_policy and is_built_in(type(self)))  # a built-in policy does so itself
 
@@ -108,8 +117,8 @@ class DoublingTrick(AgentWrapper):
 
     def _restart(self) -> None:
         """Agent i takes over, and plays up to step T_i."""
-        term = self._next_term(self.schedule, self._term + 1)
-        guess = self.schedule[term]
+        term = self._next_term()
+        guess = self._terms[term]
         self._agent, self._term, self._guess = self._new_agent(guess), term, guess
         if self.on_restart:
             self.on_restart(Restart(self._seen, term, guess, self._told(self._seen, guess)))
@@ -126,19 +135,41 @@ class DoublingTrick(AgentWrapper):
         """T_i, the step after which the next restart comes."""
         return self._guess
 
+    # The terms
+
+    def _drawn_phase(self) -> int | None:
+        return int(self.rng.integers(PHASES)) if self.random_phase else None
+
+    def _shift(self, phase: int | None) -> None:
+        self._phase, self._terms = phase, self.schedule if phase is None else shifted(self.schedule, phase)
+
+    def _begin(self, phase: int | None) -> None:
+        self._shift(phase)
+        self._term, self._guess = 0, self._terms[0]
+        self._agent = self._new_agent(self._guess)
+
+    def _warn_of_a_lost_bound(self) -> None:
+        if WARNS.get() and (warning := lost_bound(self.schedule, self._agent)):
+            warnings.warn(warning, RuntimeWarning, stacklevel=4)
+
     # A schedule that ends, or outgrows the agent
 
     def _check_segment(self, start: int, end: int) -> None:
-        abilities_of(self._agent).check_restart(start, self._told(start, end))
+        able = abilities_of(self._agent)
+        able.check_restart(start, self._deadline(able, start, end))
 
-    def _next_term(self, schedule: Schedule, first: int) -> int:
-        term = schedule._first_above(self._seen, first)
-        self._check_segment(self._seen, schedule[term])
+    def _deadline(self, able: Abilities, start: int, end: int) -> int:
+        """The horizon that the policy's formulas see."""
+        return self._told(start, end)
+
+    def _next_term(self) -> int:
+        term = self._terms._first_above(self._seen, self._term + 1)
+        self._check_segment(self._seen, self._terms[term])
         return term
 
     def _has_next_term(self) -> bool:
         try:
-            self._next_term(self.schedule, self._term + 1)
+            self._next_term()
         except InputError:  # which is an error only if there is a next step
             return False
         return True
@@ -199,41 +230,57 @@ class DoublingTrick(AgentWrapper):
             f"it doubles a {type(self._agent).__name__}": not isinstance(self._agent, RuleAgent),
         }
         reason = able.not_compiled or next((reason for reason in obstacles if obstacles[reason]), None)
-        return dataclasses.replace(able, not_compiled=reason)
+        return dataclasses.replace(able, not_compiled=reason, explores_by_power=False)
 
     def compiled_form(self) -> Plan:
-        return super().compiled_form()._replace(stages=self._stages, seen=self._seen)
+        """Each copy of an agent that has not yet played draws its own phase."""
+        plan = super().compiled_form()._replace(stages=self._stages, seen=self._seen)
+        if self._phase is None or self._seen:
+            return plan
+        outline = None if plan.abilities.longest_horizon else functools.partial(self._outline, plan.abilities)
+        return plan._replace(stages=lambda: self._stages(0), phases=Phases(PHASES, self._stages, outline))
 
-    def _stages(self) -> Iterator[Stage]:
+    def _stages(self, phase: int | None = None) -> Iterator[Stage]:
         later = copy.copy(self)
         vars(later)["rng"] = copy.deepcopy(self.rng)
+        if phase is not None:
+            later._begin(phase)
         while True:
             yield Stage(next(later._agent.compiled_form().stages()).policy, formula_horizon(later._guess))
             later._seen = later._guess
             later._restart()
 
+    def _outline(self, able: Abilities, phase: int) -> Iterator[tuple[float, float]]:
+        for start, end in shifted(self.schedule, phase).segments(LARGEST_HORIZON):
+            yield formula_horizon(self._deadline(able, start, end)), formula_horizon(end)
+
     # Settings and saving
 
     def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        own = {name: changes[name] for name in changes.keys() & {"horizon_rule", "schedule", "on_restart"}}
+        own = {name: changes[name] for name in changes.keys() & _ASSIGNED_HERE}
         super()._assign({name: value for name, value in changes.items() if name not in own}, lasting)
         if "horizon_rule" in own:  # from the next restart on
             own["horizon_rule"] = _checks.choice("horizon_rule", own["horizon_rule"], HORIZON_RULES)
         if "schedule" in own:
             own["schedule"] = as_schedule(own["schedule"])
+        _checks.flag("random_phase", own.get("random_phase", False))
         vars(self).update(own)
         self._checks_rewards |= "reward_range" in changes
         self._note({name: value for name, value in own.items() if name != "on_restart"}, lasting)
-        if "schedule" not in own:
-            return
-        if self._seen == self._guess:  # the old schedule could not give the restart that is due
+        if own.keys() & {"schedule", "random_phase"}:
+            self._follow_schedule()
+
+    def _follow_schedule(self) -> None:
+        self._shift(self._phase if self.random_phase and self._phase is not None else self._drawn_phase())
+        self._warn_of_a_lost_bound()
+        if not self._seen:
+            self._begin(self._phase)
+        elif self._seen == self._guess:  # the old schedule could not give the restart that is due
             self._term = -1
             self._restart()
-            return
-        self._term = self.schedule._first_above(self._seen, 0)  # the agent now playing goes on until then
-        self._guess = self.schedule[self._term]
-        if not self._seen:
-            self._agent = self._new_agent(self._guess)
+        else:  # the agent now playing goes on until the next of the new terms
+            self._term = self._terms._first_above(self._seen, 0)
+            self._guess = self._terms[self._term]
 
     def _rebuild(self, arguments: dict[str, Any]) -> None:
         on_restart = self.on_restart
@@ -246,15 +293,24 @@ class DoublingTrick(AgentWrapper):
 
     def get_state(self) -> dict[str, Any]:
         state = super().get_state()
-        for name in ("schedule", "on_restart", "_guess", "_checks_rewards"):  # the arguments give these
+        for name in (
+            "schedule",
+            "on_restart",
+            "_terms",
+            "_guess",
+            "_checks_rewards",
+        ):  # the arguments give these
             del state[name]
-        state["seen"], state["term"] = state.pop("_seen"), state.pop("_term")
+        for name in ("seen", "term", "phase"):
+            state[name] = state.pop(f"_{name}")
         return state
 
     def set_state(self, state: dict[str, Any]) -> None:
         state = dict(state)
         self._term = _checks.integer("term", state.pop("term"), low=0)
-        self._guess = self.schedule[self._term]
+        phase = state.pop("phase")
+        self._shift(phase if phase is None else _checks.integer("phase", phase, low=0, high=PHASES - 1))
+        self._guess = self._terms[self._term]
         self._seen = _checks.integer("seen", state.pop("seen"), low=0, high=self._guess)
         super().set_state(state)
         self._checks_rewards |= "reward_range" in state

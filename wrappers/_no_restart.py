@@ -87,9 +87,8 @@ class NoRestartDoublingTrick(DoublingTrick):
                 self._count(size)
                 left -= size
 
-    def _check_segment(self, start: int, end: int) -> None:
-        able = abilities_of(self._agent)
-        able.check_restart(start, end if able.counts_down else self._told(start, end))
+    def _deadline(self, able: Abilities, start: int, end: int) -> int:
+        return end if able.counts_down else self._told(start, end)
 
     def _abilities(self) -> Abilities:
         able = super()._abilities()

@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 
 from bandit_env._engine.compiler.packing import Packer, Shared, entry
 from bandit_env._engine.compiler.state_type import state_in
-from bandit_env._engine.player import lineup_of, restart_if_due
+from bandit_env._engine.lineup import Lineup
+from bandit_env._engine.player import restart_if_due
 from bandit_env._formulas.state import NotCompilable, State
 from bandit_env._policy.agent import Agent, act_of
 from bandit_env._policy.protocol import lift_mask, observe, set_mask
+from bandit_env.wrappers._base import first_of
+from bandit_env.wrappers._doubling import DoublingTrick
 
 _UPDATE, _ACT, _ACT_MASKED = range(3)
 
@@ -36,16 +39,25 @@ def _step(copies: State) -> None:
                 lift_mask(policy)
 
 
+def _phases(agent: Agent, n: int, rng: Generator) -> NDArray[np.int64]:
+    phases = agent.compiled_form().phases
+    return rng.integers(phases.number, size=n) if phases else np.zeros(n, np.int64)
+
+
 class Copies:
     """Each copy is a row of words. `rng` must run on SFC64, and `agent` must not change."""
 
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
-        self._agent, self._rng = agent, rng
+        self._set_up(agent, rng, _phases(agent, n, rng))
+        self._lay_out(None, 0)
+
+    def _set_up(self, agent: Agent, rng: Generator, phases: NDArray[np.int64]) -> None:
+        self._agent, self._rng, self._phases, n = agent, rng, phases, len(phases)
         self._arms, self._rewards = np.zeros(n, np.int64), np.zeros(n)
         self._idle, self._task = np.zeros(n, bool), np.zeros(1, np.int64)
         self._packer, self._masks = Packer(_step), np.ones((n, agent.n_arms), bool)
-        self._most_seen = float(agent.compiled_form().seen)
-        self._lay_out(None, stages=1)
+        self._lineup = Lineup(plan := agent.compiled_form(), self._packer)
+        self._most_seen = float(plan.seen)
 
     def act(self, idle: NDArray[np.bool_], masks: NDArray[np.bool_] | None) -> NDArray[np.int64]:
         self._arms[:] = 0
@@ -60,7 +72,7 @@ class Copies:
         self._most_seen += 1
 
     def reset(self, mask: NDArray[np.bool_]) -> None:
-        self._rows[mask] = self._player.words
+        self._rows[mask] = self._new_rows[self._kinds[mask]]
 
     def field(self, name: str) -> NDArray[np.float64]:
         """`totals` or `pulls` of each copy's policy."""
@@ -70,30 +82,32 @@ class Copies:
         return words.view(np.float64)
 
     def _run(self, idle: NDArray[np.bool_], task: int) -> None:
-        if (
-            self._most_seen + 1 >= self._lineup.ends[-1]
-        ):  # this step may bring a restart that is not yet planned
+        if self._most_seen + 1 >= self._laid_out:  # this step may bring a restart that is not yet laid out
             seen = self._player.view("seen", self._rows)[:, 0]
-            if (needed := seen[~idle].max(initial=0) + 1) >= self._lineup.ends[-1]:
-                self._lay_out(self._rows, len(self._lineup.ends) * 9 // 8 + 1, needed)
+            if (needed := seen[~idle].max(initial=0) + 1) >= self._laid_out:
+                self._lay_out(
+                    self._rows, needed, beyond=len(self._lineup.ends) // len(self._new_rows) // 8 + 1
+                )
             self._most_seen = seen.max()
         self._idle[:], self._task[0] = idle, task
         self._compiled_step(self._address)
 
-    def _lay_out(self, rows: Any, stages: int, steps: float = 0) -> None:
-        """Plan as many stages, and go on from these rows, whose addresses are out of date."""
-        self._lineup = lineup = lineup_of(self._agent.compiled_form(), self._packer, steps, stages)
+    def _lay_out(self, rows: Any, steps: float, beyond: int = 0) -> None:
+        """Lay out more stages, and go on from these rows, whose addresses may be out of date."""
+        lineup, (phases, self._kinds) = self._lineup, np.unique(self._phases, return_inverse=True)
+        firsts = [lineup.reach(phase, steps, beyond) for phase in phases.tolist()]
+        self._laid_out = min(map(lineup.end_of, phases.tolist()))
         self._player = player = self._packer.pack(lineup.state())
-        self._rows = np.tile(player.words, (len(self._arms), 1))
+        policy, stage = player.spans["policy"], player.spans["stage"].start
+        self._new_rows = np.tile(player.words, (len(phases), 1))
+        self._new_rows[:, policy] = [lineup.words_of_stage(each) for each in firsts]
+        self._new_rows[:, stage] = firsts
+        player.view("end", self._new_rows)[:, 0] = [lineup.ends[each] for each in firsts]
+        self._rows = self._new_rows[self._kinds]
         if rows is not None:
-            start = player.spans["policy"].start
             for name in ("seen", "end", "stage"):
                 self._rows[:, player.spans[name]] = rows[:, player.spans[name]]
-            self._rows[:, start : rows.shape[1]] = rows[:, start:]
-            stage_of = rows[:, player.spans["stage"].start]
-            for stage in np.unique(stage_of).tolist():
-                places = np.array(lineup.addresses[stage])
-                self._rows[np.ix_(stage_of == stage, start + places)] = lineup.words_of_stage(stage)[places]
+            self._rows[:, policy.start : rows.shape[1]] = rows[:, policy.start :]
         shared = {"arms": self._arms, "rewards": self._rewards, "idle": self._idle, "task": self._task}
         shared |= {"rows": self._rows, "masks": self._masks}
         state = State(player=player, rng=self._rng, **{name: Shared(each) for name, each in shared.items()})
@@ -101,13 +115,19 @@ class Copies:
         self._compiled_step, self._address = entry(_step, self._row), self._row.words.ctypes.data
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._agent, self._rng, self._rows, len(self._lineup.ends), self._most_seen
+        return self._agent, self._rng, self._phases, self._rows, self._lineup.phase_of, self._most_seen
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        agent, rng, rows, stages, most_seen = state
-        Copies.__init__(self, agent, len(rows), rng)
-        self._most_seen = most_seen
-        self._lay_out(rows, stages)
+        agent, rng, phases, rows, phase_of, most_seen = state
+        self._set_up(agent, rng, phases)
+        self._most_seen, lineup = most_seen, self._lineup
+        for phase in phase_of:  # so that each stage has the number that it had
+            lineup.add(phase)
+        self._lay_out(rows, 0)
+        start, stage_of = self._player.spans["policy"].start, rows[:, self._player.spans["stage"].start]
+        for stage in np.unique(stage_of).tolist():
+            places = np.array(lineup.addresses[stage])
+            self._rows[np.ix_(stage_of == stage, start + places)] = lineup.words_of_stage(stage)[places]
 
 
 class PlainCopies:
@@ -115,7 +135,14 @@ class PlainCopies:
 
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
         self._agent, self._rng = agent, rng
-        self._agents = [copy.deepcopy(agent) for _ in range(n)]
+        self._phases = _phases(agent, n, rng) if agent.compiled_form().phases else None
+        self._agents = [self._copy(i) for i in range(n)]
+
+    def _copy(self, i: int) -> Agent:
+        agent = copy.deepcopy(self._agent)
+        if self._phases is not None and (trick := first_of(DoublingTrick, agent)):
+            trick._begin(int(self._phases[i]))  # noqa: SLF001
+        return agent
 
     def act(self, idle: NDArray[np.bool_], masks: NDArray[np.bool_] | None) -> NDArray[np.int64]:
         for agent in self._agents:
@@ -130,8 +157,8 @@ class PlainCopies:
             self._agents[i].update(arms[i], rewards[i])
 
     def reset(self, mask: NDArray[np.bool_]) -> None:
-        for i in np.flatnonzero(mask):
-            self._agents[i] = copy.deepcopy(self._agent)
+        for i in np.flatnonzero(mask).tolist():
+            self._agents[i] = self._copy(i)
 
     def field(self, name: str) -> NDArray[np.float64]:
         return np.array(

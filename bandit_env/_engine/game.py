@@ -99,8 +99,8 @@ def _begin_repetition(game: State, row: int) -> None:
     for arm in range(len(game.gaps)):
         game.arms.means[arm] = game.means[row, arm]
     _follow_means(game)
-    game.player.stage = 0
-    begin_stage(game.player, game.player.stage)  # for a literal 0, Numba would compile it a second time
+    game.player.seen = 0.0
+    begin_stage(game.player, game.first_stages[row])
     game.repetition, game.mark, game.checkpoint = row, 0, game.checkpoints[0]
     game.played = game.regret = game.collected = game.best_pulls = 0.0
 

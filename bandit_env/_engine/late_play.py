@@ -45,8 +45,8 @@ def driver(traffic: Traffic) -> Formula:
 
 def _begin(game: State) -> None:
     late = game.late
-    late.batch = late.cut_batch = late.cut_stage = late.previous = late.turns = 0
-    late.end, late.all_awaited = end_of(late, 0), 0.0
+    late.batch = late.cut_batch = late.previous = late.turns = 0
+    late.cut_stage, late.end, late.all_awaited = game.player.stage, end_of(late, 0), 0.0
     late.counting = late.has_shares = False
     for arm in range(len(late.awaited)):
         late.awaited[arm] = late.windows[arm] = late.new_pulls[arm] = late.new_totals[arm] = 0.0
@@ -104,7 +104,7 @@ def _next_cut(game: State) -> float:
     while end_of(late, late.cut_batch) - late.delay <= game.played:
         late.cut_batch += 1
     while ends[late.cut_stage] <= game.played:
-        late.cut_stage += 1
+        late.cut_stage = game.player.following[late.cut_stage]
     cut: float = min(end_of(late, late.cut_batch) - late.delay, ends[late.cut_stage])
     return cut
 

@@ -1,8 +1,8 @@
 """An agent and an environment, compiled, and ready to play any repetitions."""
 
-import functools
 import itertools
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from bandit_env._engine import game, late_play, rewards, sparse
 from bandit_env._engine.compiler.packing import Packer, Row, Shared, entry
 from bandit_env._engine.curves import Curves
 from bandit_env._engine.errors import StepError
-from bandit_env._engine.player import frozen, lineup_of
+from bandit_env._engine.lineup import Lineup
+from bandit_env._engine.player import frozen
 from bandit_env._engine.streams import reseedable
 from bandit_env._formulas.leaps import step_by_step
 from bandit_env._formulas.state import NotCompilable, Signature, State, attach
@@ -37,10 +38,13 @@ class Program:
         self._play = late_play.driver(self._traffic) if self._traffic else game.play_promptly
         leaping = () if self._traffic else (step_by_step, game.pull, rewards.walk)
         self._packer = Packer(game.simulate, self._play, *leaping)
-        restarts = sum(1 for _ in itertools.takewhile(lambda each: each.end < self._horizon, plan.stages()))
-        self._packer.memo_side = math.isqrt(_MEMO_CELLS // (restarts + 1))
-        self.lineup = lineup_of(plan, self._packer, self._horizon)
-        self._player, self._arms = self._packer.pack(self.lineup.state()), self._packer.pack(arms)
+        if not plan.phases:  # otherwise too few repetitions have the same policies to share their indices
+            restarts = sum(
+                1 for _ in itertools.takewhile(lambda each: each.end < self._horizon, plan.stages())
+            )
+            self._packer.memo_side = math.isqrt(_MEMO_CELLS // (restarts + 1))
+        self._arms, self._laying_out = self._packer.pack(arms), threading.Lock()
+        self._players: dict[bool, tuple[Lineup, int, Row | None]] = {}
         self._plan, self._binary = plan, arms.binary
         self._changes, self._best_totals = arms.changes, arms.best_totals
         low, high = agent.reward_range
@@ -48,13 +52,21 @@ class Program:
         self._high = float(min(high, arms.high, _LARGEST_REWARD))
         # A sum cannot be checked against the agent's range, so the arms must promise to stay within it.
         self._sums = arms.binary or (arms.sums and low <= arms.low and arms.high <= high)
+        self._player(np.zeros(1, int), is_sparse=False)
 
-    @functools.cached_property
-    def _sparse_player(self) -> Row:
-        """It is compiled only for arms that need it. On others it plays just as `_player` does."""
-        return self._packer.pack(
-            lineup_of(sparse.with_sparse_leap(self._plan), self._packer, self._horizon).state()
-        )
+    def _player(self, phases: NDArray[np.int64], is_sparse: bool) -> tuple[Row, NDArray[np.int64]]:
+        """A player that has these phases, and their first stages. Races are compiled only when needed."""
+        with self._laying_out:
+            if is_sparse not in self._players:
+                plan = sparse.with_sparse_leap(self._plan) if is_sparse else self._plan
+                self._players[is_sparse] = Lineup(plan, self._packer), 0, None
+            lineup, size, player = self._players[is_sparse]
+            distinct, where = np.unique(phases, return_inverse=True)
+            firsts = np.array([lineup.reach(phase, self._horizon) for phase in distinct.tolist()])
+            if not player or size < len(lineup.ends):
+                player = self._packer.pack(lineup.state())
+                self._players[is_sparse] = lineup, len(lineup.ends), player
+            return player, firsts[where]
 
     def play(self, means: Floats, seeds: Seeds, change_seeds: Seeds, stop: Floats) -> Curves:
         """Play a repetition for each row of `means`, `seeds` and `change_seeds`."""
@@ -63,10 +75,12 @@ class Program:
         out = Curves.zeros(count, len(self._checkpoints) - 1, n_arms, steady)
         state = sparse.new_game(self._low, self._high, self._binary)
         is_sparse = self._binary and not self._lateness and sparse.are_sparse(means)
+        number = self._plan.phases.number if self._plan.phases else 1
+        player, first_stages = self._player((seeds[:, 3] % np.uint64(number)).astype(np.int64), is_sparse)
         attach(state, "play", self._play, Signature(None, (State, float, Generator)))
         (rng_words, rng), (change_words, change_rng) = reseedable()
         vars(state).update(
-            player=self._sparse_player if is_sparse else self._player,
+            player=player,
             arms=self._arms,
             sums=self._sums,
             horizon=self._horizon,
@@ -74,6 +88,7 @@ class Program:
             stop=Shared(stop),
             # For each repetition
             means=frozen(means),
+            first_stages=frozen(first_stages, np.int64),
             seeds=frozen(seeds, np.uint64),
             change_seeds=frozen(change_seeds, np.uint64),
             regret_curves=Shared(out.regret),
@@ -92,7 +107,9 @@ class Program:
             **dict.fromkeys(("checkpoint", "played", "regret", "collected", "best_pulls", "best_mean"), 0.0),
         )
         if self._lateness and self._traffic:
-            state.late = late_play.late_state(self._lateness, self._traffic, self.lineup.first, n_arms)
+            state.late = late_play.late_state(
+                self._lateness, self._traffic, self._players[False][0].first, n_arms
+            )
         row = self._packer.pack(state, sparse.FORMULAS if is_sparse else frozenset())
         simulate = entry(game.simulate, row)
         try:

@@ -1,7 +1,7 @@
 """Arms that give 0 or 1, and seldom 1: the engine draws the wait for a 1 before it knows the arms pulled."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from numpy.random import Generator
@@ -37,11 +37,11 @@ def with_sparse_leap(plan: Plan) -> Plan:
     if not plan.abilities.races:
         return plan
 
-    def stages() -> Iterator[Stage]:
-        for policy, end in plan.stages():
-            yield Stage(_leaping_sparsely(policy), end)
+    def racing_in(stages: Callable[..., Iterator[Stage]]) -> Callable[..., Iterator[Stage]]:
+        return lambda *phase: (Stage(_leaping_sparsely(policy), end) for policy, end in stages(*phase))
 
-    return plan._replace(stages=stages)
+    phases = plan.phases and plan.phases._replace(stages=racing_in(plan.phases.stages))
+    return plan._replace(stages=racing_in(plan.stages), phases=phases)
 
 
 def is_sparse(game: State) -> bool:

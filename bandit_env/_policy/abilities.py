@@ -25,6 +25,7 @@ class Abilities:
     cannot_count: str | None  # why it cannot count the pulls whose rewards are awaited
     cannot_discount: str | None = None  # why those totals cannot be shrunk to fractions either
     counts_down: bool = False  # whether it uses the steps left
+    explores_by_power: bool = False  # whether its exploration grows as a power of its horizon
     longest_horizon: int | None = None
     instead: str | None = None  # what to use past that horizon
     family: str | None = None  # of the rewards that it assumes, if it says
@@ -64,6 +65,7 @@ def stated_by(agent: Any) -> Abilities:
         cannot_forget="it is no RuleAgent",
         cannot_count=f"{name} is no index policy",
         counts_down=bool(getattr(agent, "counts_down", False)),
+        explores_by_power=bool(getattr(agent, "explores_by_power", False)),
         longest_horizon=getattr(agent, "longest_horizon", None),
         family=getattr(agent, "family", None),
         sigma=getattr(agent, "sigma", None),
@@ -85,6 +87,7 @@ def wrapped(stated: Abilities, inner: Abilities, inner_name: str) -> Abilities:
         overrides=stated.overrides,
         not_compiled=replaced_steps(stated) or inner.not_compiled,
         refuses_history=stated.refuses_history,
+        explores_by_power=stated.explores_by_power or inner.explores_by_power,
         needs_order=stated.needs_order if own_update else inherited or stated.refuses_history,
         cannot_forget=f"it is a wrapper. Put the {stated.name} outside",
         cannot_count=f"{stated.name} has an update of its own" if own_update else inner.cannot_count,

@@ -42,6 +42,8 @@ class Agent(ABC):
         rng: The agent's own random stream.
         reward_range: The lowest and the highest reward that the agent can take.
         refuses_history: Why the agent cannot be handed an earlier agent's observations, if it cannot.
+        explores_by_power: True if the steps that it spends exploring grow as a power of its horizon, such as
+            sqrt(T). A doubling trick then warns of an exponential schedule.
     """
 
     # Each public call holds this lock. It is kept apart from the attributes, so that no copy or file has it.

@@ -15,16 +15,27 @@ class Stage(NamedTuple):
     end: float
 
 
+class Phases(NamedTuple):
+    """Each repetition or copy of the agent draws one of a `number` of phases, which has its own stages."""
+
+    number: int
+    stages: Callable[[int], Iterator[Stage]]
+    outline: (
+        Callable[[int], Iterator[tuple[float, float]]] | None
+    )  # their horizons and ends, at far less cost
+
+
 class Plan(NamedTuple):
     stages: Callable[[], Iterator[Stage]]  # the policy now playing, as it is now, and those that will follow
     abilities: Abilities  # of those policies
     seen: int = 0  # the rewards that the agent has had so far
     carried: tuple[str, ...] = ()  # the fields that each policy takes over from the one before
     lateness: Lateness | None = None  # unless each reward comes before the next pull
+    phases: Phases | None = None  # if so, `stages` are those of phase 0, which restarts soonest
 
     def traffic(self, horizon: int, n_arms: int) -> Traffic | None:
         """It raises an InputError if too many rewards would be in flight."""
         if not self.lateness:
             return None
         restarts = next(i for i, stage in enumerate(self.stages()) if stage.end >= horizon)
-        return self.lateness.traffic(horizon, n_arms, restarts)
+        return self.lateness.traffic(horizon, n_arms, restarts + bool(self.phases))

@@ -33,6 +33,7 @@ FLAGS = {
     "state_as_lists": (*SLOTS,),
     "counts_down": (),
     "refuses_history": (),
+    "explores_by_power": (),
     "longest_horizon": (),
 }
 

@@ -62,6 +62,7 @@ def as_html(caption: str, rows: Sequence[Sequence[str]], justify: str, notes: It
 
 
 def summary_row(results: ResultData, agent: AgentResult) -> dict[str, Any]:
+    differ = "doubling" in agent.settings and np.isnan(agent.horizon_guess[-1])  # between repetitions
     return {
         "label": agent.label,
         "horizon": results.horizon,
@@ -71,7 +72,7 @@ def summary_row(results: ResultData, agent: AgentResult) -> dict[str, Any]:
         "regret_median": float(np.median(agent.final_regret)),
         "regret_max": float(agent.final_regret.max()),
         "best_arm_share": float(agent.best_arm_share[-1]),
-        "restarts": len(agent.restarts),
+        "restarts": None if differ else len(agent.restarts),
         "engine": agent.engine,
     }
 

@@ -45,11 +45,12 @@ def _csv(advice: Advice) -> str:
                 each.finalist,
                 each.repetitions,
                 *map(each.settings.get("doubling", {}).get, doubling),
+                each.settings["doubling"].get("random_phase", False) if "doubling" in each.settings else None,
             ]
         )
         for each in advice.candidates
     )
-    return tables.as_csv((*header, "finalist", "repetitions", *doubling), rows)
+    return tables.as_csv((*header, "finalist", "repetitions", *doubling, "random_phase"), rows)
 
 
 def _png(advice: Advice) -> bytes:

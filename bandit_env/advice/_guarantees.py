@@ -95,10 +95,12 @@ def of_doubled(agent: AgentTable, doubling: Doubling, setting: EnvTable) -> tupl
     if name and (obstacle := _obstacle(name, agent, setting)):
         return HEURISTIC, f"none: no bound is known for {name} {obstacle}"
     rates = _RATES[name] if name else (_MINIMAX, _LOGARITHMIC)
-    verdicts = [theory.guarantee(doubling.schedule, *rate) for rate in rates]
+    verdicts = [
+        theory.guarantee(doubling.schedule, *rate, random_phase=doubling.random_phase) for rate in rates
+    ]
     best = max(verdicts, key=lambda verdict: (verdict.kept, verdict.loss is not None))
     text = best.text.partition(";")[0]
-    if best.loss is None:
+    if not best.kept:
         return HEURISTIC, f"none ({text})"
     return PROVED, text if name else f"{text}, {CONDITIONAL}"
 

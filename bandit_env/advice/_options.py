@@ -19,6 +19,7 @@ from bandit_env.wrappers import Exponential, Geometric, Schedule
 from bandit_env.wrappers._forgetting import AUTO
 
 _BEST_B = 2.618  # theory.best_geometric_b(0.5), which would import SciPy's solvers
+_BEST_SHIFTED_B = 4.92  # the same with a random phase
 _PAPERS_FOUR = (
     Geometric(200, 2),
     Exponential(200, 200, 2),
@@ -68,18 +69,25 @@ def _schedules(low: int, high: int, batch: object) -> Iterator[Schedule]:
         yield from (Exponential(t0, a, b) for b in (2, 1.5, 1.25, 1.1) for a in (max(t0, 2), 2))
 
 
-def _doubled(experiment: Experiment, agent: AgentTable, low: int, high: int) -> Iterator[Option]:
-    built = agent.build(experiment._env.n_arms, high, seed=0)
-    refuses = abilities_of(built).refuses_history
-    seen, schedules = set(), _schedules(low, high, agent.feedback and agent.feedback.batch)
+def _doublings(low: int, high: int, batch: object, may_carry: bool) -> Iterator[Doubling]:
+    seen, schedules = set(), list(_schedules(low, high, batch))
     for schedule, restart in itertools.product((*_PAPERS_FOUR, *schedules), (True, False)):
         segments, always = tuple(schedule.segments(high)), schedule in _PAPERS_FOUR
         if (key := (type(schedule), segments, restart)) in seen and not always:
             continue
-        if (schedule, restart) in seen or (not restart and (refuses or (len(segments) == 1 and not always))):
+        if (schedule, restart) in seen or not (restart or (may_carry and (len(segments) > 1 or always))):
             continue
         seen |= {key, (schedule, restart)}
-        doubling = Doubling(schedule, restart)
+        yield Doubling(schedule, restart)
+    for t0 in sorted({schedule[0] for schedule in schedules} - {high}):
+        yield Doubling(Geometric(t0, _BEST_SHIFTED_B), random_phase=True)
+        yield Doubling(Exponential(t0, max(t0, 2), 2.718), random_phase=True)
+
+
+def _doubled(experiment: Experiment, agent: AgentTable, low: int, high: int) -> Iterator[Option]:
+    may_carry = not abilities_of(agent.build(experiment._env.n_arms, high, seed=0)).refuses_history
+    for doubling in _doublings(low, high, agent.feedback and agent.feedback.batch, may_carry):
+        always = doubling.schedule in _PAPERS_FOUR
         entry = dataclasses.replace(agent, label=doubling.label(), doubling=doubling)
         try:
             segments_of(entry.build(experiment._env.n_arms, high, seed=0), high)

@@ -46,6 +46,7 @@ def python(candidate: Candidate, n_arms: int) -> str:
     if doubling:
         wrappers.add(name := "DoublingTrick" if doubling["restart"] else "NoRestartDoublingTrick")
         call, listed = f"{name}({factory}, ", f", schedule={_schedule(doubling, wrappers)}"
+        listed += ", random_phase=True" * ("random_phase" in doubling)
     lines = [f"agent = {call}n_arms={n_arms}{listed})"]
     if feedback:
         wrappers.add("LateFeedback")

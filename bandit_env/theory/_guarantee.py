@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env.theory._conditions import _delta, _gamma, _need
 from bandit_env.theory._losses import exponential_loss, geometric_loss
 from bandit_env.wrappers import Arithmetic, Exponential, Geometric, Schedule
+from bandit_env.wrappers._phase import shifted
 
 
 class Guarantee(NamedTuple):
@@ -26,8 +28,8 @@ def _rate(gamma: float, delta: float) -> str:
     return " ".join(factors)
 
 
-def guarantee(schedule: Schedule, gamma: float, delta: float) -> Guarantee:
-    """A cell of the paper's closing table: what `schedule` makes of a bound in T^gamma (ln T)^delta.
+def guarantee(schedule: Schedule, gamma: float, delta: float, *, random_phase: bool = False) -> Guarantee:
+    """What `schedule` makes of a bound in T^gamma (ln T)^delta.
 
     >>> guarantee(Geometric(200, 2), gamma=0, delta=1).text
     'loses it: regret of order ln T becomes at least (ln T)^2'
@@ -35,6 +37,8 @@ def guarantee(schedule: Schedule, gamma: float, delta: float) -> Guarantee:
     gamma, delta = _gamma(gamma, zero_allowed=True), _delta(delta)
     _need(gamma > 0 or delta > 0, "gamma > 0 or delta > 0", gamma=gamma, delta=delta)
     rate = _rate(gamma, delta)
+    if _checks.flag("random_phase", random_phase):
+        shifted(schedule, 0)  # which refuses a schedule that has no phase
     if isinstance(schedule, Arithmetic):
         return Guarantee(False, None, "loses it: regret becomes linear")
     if isinstance(schedule, Geometric):
@@ -43,17 +47,21 @@ def guarantee(schedule: Schedule, gamma: float, delta: float) -> Guarantee:
                 False, None, f"loses it: regret of order {rate} becomes at least {_rate(0, delta + 1)}"
             )
         try:
-            loss = geometric_loss(gamma, delta, schedule.t0, schedule.b)
+            loss = geometric_loss(gamma, delta, schedule.t0, schedule.b, random_phase=random_phase)
         except InputError as error:
             return Guarantee(False, None, f"not proved: {error}")
     elif isinstance(schedule, Exponential):
-        loss = exponential_loss(gamma, delta, schedule.t0, schedule.a or schedule.t0, schedule.b)
+        loss = exponential_loss(
+            gamma, delta, schedule.t0, schedule.a or schedule.t0, schedule.b, random_phase=random_phase
+        )
         if gamma > 0:
-            upper = _rate(gamma * schedule.b, delta)
-            lower = f"the lower bound is only {_rate(gamma / schedule.b, 0)}"
             if gamma * schedule.b >= 1:
-                return Guarantee(False, None, f"not proved: the bound becomes {upper}; {lower}")
-            return Guarantee(False, loss, f"weakens it to {upper}, loss {loss:.4g}; {lower}")
+                nearly = "nearly " * random_phase
+                return Guarantee(False, None, f"loses it: the regret of some agents becomes {nearly}linear")
+            upper = _rate(gamma * schedule.b, delta)
+            return Guarantee(
+                False, loss, f"weakens it to {upper}, loss {loss:.4g}; no lower power holds of every agent"
+            )
     else:
         return Guarantee(False, None, "not proved: the theorems cover geometric and exponential schedules")
-    return Guarantee(True, loss, f"keeps {rate}, loss {loss:.4g}")
+    return Guarantee(True, loss, f"keeps {rate}, loss {loss:.4g}" + " in expectation" * random_phase)

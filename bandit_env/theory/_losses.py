@@ -16,15 +16,20 @@ def _log_series(b: float, power: float) -> float:
     return -math.log(rest) if rest else math.inf
 
 
-def geometric_loss(gamma: float, delta: float, t0: int, b: float) -> float:
+def geometric_loss(gamma: float, delta: float, t0: int, b: float, *, random_phase: bool = False) -> float:
     """The loss of `Geometric(t0, b)`, which keeps the rate T^gamma (ln T)^delta if gamma > 0.
 
     It is (ln(t0 (b - 1) + 1) / ln(t0 (b - 1)))^delta b^gamma (b - 1)^gamma / (b^gamma - 1).
+    With a random phase it is (b - 1)^gamma / (gamma ln b).
 
     >>> round(geometric_loss(gamma=0.5, delta=0, t0=200, b=2), 4)
     3.4142
+    >>> round(geometric_loss(gamma=0.5, delta=0, t0=200, b=4.92, random_phase=True), 4)
+    2.4853
     """
     gamma, delta, t0, b = _gamma(gamma), _delta(delta), _checks.integer("t0", t0), _factor("b", b)
+    if _checks.flag("random_phase", random_phase):
+        return _exp(gamma * math.log(b - 1) - math.log(gamma) - math.log(math.log(b)))
     log = gamma * math.log(b - 1) + _log_series(b, gamma)
     if delta > 0:
         first = float(min(t0, 10**300)) * (b - 1)
@@ -33,11 +38,15 @@ def geometric_loss(gamma: float, delta: float, t0: int, b: float) -> float:
     return _exp(log)
 
 
-def exponential_loss(gamma: float, delta: float, t0: int, a: float, b: float) -> float:
+def exponential_loss(
+    gamma: float, delta: float, t0: int, a: float, b: float, *, random_phase: bool = False
+) -> float:
     """The loss of `Exponential(t0, a, b)`, whose rate is T^(b gamma) (ln T)^delta: kept only if gamma = 0.
 
     It is (a / t0)^((b - 1) gamma) times b^(2 delta) / (b^delta - 1), or times 1 + 1 / (ln a ln b^gamma) if
     delta = 0. The paper omits the first factor when delta = 0, and its loss is then no bound for a large a.
+    With a random phase and gamma = 0 it is b^delta / (delta ln b). For gamma > 0, the loss above holds in
+    each phase, and is returned.
 
     >>> round(exponential_loss(gamma=0, delta=1, t0=200, a=200, b=2), 4)
     4.0
@@ -45,6 +54,8 @@ def exponential_loss(gamma: float, delta: float, t0: int, a: float, b: float) ->
     gamma, delta, t0 = _gamma(gamma, zero_allowed=True), _delta(delta), _checks.integer("t0", t0)
     log_a, log_b = math.log(_factor("a", a)), math.log(_factor("b", b))
     _need(gamma > 0 or delta > 0, "gamma > 0 or delta > 0", gamma=gamma, delta=delta)
+    if _checks.flag("random_phase", random_phase) and gamma == 0:
+        return _exp(delta * log_b - math.log(delta) - math.log(log_b))
     series = delta * log_b + _log_series(b, delta) if delta else math.log1p(1 / log_a / gamma / log_b)
     return _exp((b - 1) * gamma * (log_a - math.log(t0)) + series)
 
@@ -65,7 +76,7 @@ def exponential_lower_loss(gamma: float, t0: int, a: float, b: float) -> float:
     """If the agent's regret is at least c T^gamma, doubled it is at least this times c T^(gamma / b).
 
     The rate is the paper's. The factor, (t0 / a)^(gamma (1 - 1 / b)), is what the last whole segment costs
-    just before a restart. That rate is below T^gamma, so it leaves open whether `Exponential` keeps T^gamma.
+    just before a restart. It holds of every agent. Some do far worse, and reach the upper rate T^(b gamma).
 
     >>> round(exponential_lower_loss(gamma=0.5, t0=200, a=2, b=2), 4)
     3.1623
@@ -75,27 +86,35 @@ def exponential_lower_loss(gamma: float, t0: int, a: float, b: float) -> float:
     return _exp(gamma * (1 - 1 / _factor("b", b)) * (math.log(t0) - math.log(_factor("a", a))))
 
 
-def best_geometric_b(gamma: float) -> float:
+def best_geometric_b(gamma: float, *, random_phase: bool = False) -> float:
     """The b with the least `geometric_loss` at delta = 0: the root above 1 of b^(gamma + 1) - 2 b + 1.
 
-    >>> round(best_geometric_b(0.5), 4)
-    2.618
+    With a random phase it is the root above 1 of gamma b ln b - b + 1, at any delta.
+
+    >>> round(best_geometric_b(0.5), 4), round(best_geometric_b(0.5, random_phase=True), 4)
+    (2.618, 4.9216)
     """
     from scipy.optimize import brentq
 
-    gamma = _gamma(gamma)
+    gamma, random_phase = _gamma(gamma), _checks.flag("random_phase", random_phase)
 
     def deflated(x: float) -> float:  # in x = ln b, and divided by x to remove the root at b = 1
-        return (math.expm1(gamma * x) + math.expm1(-x)) / x
+        return ((gamma * x if random_phase else math.expm1(gamma * x)) + math.expm1(-x)) / x
 
-    return _exp(brentq(deflated, 1e-200, min(1 / gamma, 1e3), xtol=1e-15) if gamma > 1e-3 / 1.4 else math.inf)
+    return _exp(
+        brentq(deflated, 1e-200, min(1.01 / gamma, 1e3), xtol=1e-15) if gamma > 1e-3 / 1.4 else math.inf
+    )
 
 
-def best_exponential_b(delta: float) -> float:
+def best_exponential_b(delta: float, *, random_phase: bool = False) -> float:
     """The b with the least `exponential_loss` at gamma = 0. It is 2^(1 / delta), and that loss is 4.
+
+    With a random phase it is e^(1 / delta), and that loss is e.
 
     >>> best_exponential_b(1)
     2.0
     """
     _need(_checks.real("delta", delta) > 0, "delta > 0", delta=delta)
+    if _checks.flag("random_phase", random_phase):
+        return _exp(1 / delta)
     return 2.0 ** (1 / delta) if delta > 1 / 1023 else math.inf

@@ -1,11 +1,13 @@
 import functools
+import math
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from bandit_env import InputError
-from bandit_env.agents import AFHG, Agent, KLUCBPlusPlus
+from bandit_env import InputError, theory
+from bandit_env.agents import AFHG, Agent, BaSE, Exp3, KLUCBPlusPlus
+from bandit_env.experiments import Experiment, run
 from bandit_env.wrappers import DoublingTrick, Exponential, Geometric, NoRestartDoublingTrick, Restart
 from support import CARRIES_OVER, every_policy, play
 
@@ -112,3 +114,36 @@ def test_a_finite_schedule_fails_only_past_its_end():
 def test_an_instance_in_place_of_a_class_is_refused():
     with pytest.raises(InputError, match="pass the agent's class"):
         DoublingTrick(KLUCBPlusPlus(3, 10), 3)
+
+
+class Exploring(Recorder):
+    explores_by_power = True
+
+
+@pytest.mark.parametrize("cls", [Exp3, BaSE, Exploring])
+def test_an_exponential_schedule_gets_a_warning_where_it_loses_the_bound(cls):
+    advice = r"grows as a power of its horizon.*Geometric\(t0=200, b=2.618\)"
+    with pytest.warns(RuntimeWarning, match=advice) as caught:
+        DoublingTrick(cls, 2)
+    assert [each.filename for each in caught] == [__file__]
+    agent = DoublingTrick(cls, 2, Geometric())
+    with pytest.warns(RuntimeWarning, match=advice):
+        agent.schedule = Exponential()
+    with pytest.warns(RuntimeWarning, match=advice) as caught:
+        run(Experiment(horizon=9, repetitions=3, agents=[{"type": cls, "doubling": "exponential"}]))
+    assert len(caught) == 1
+    DoublingTrick(functools.partial(Exp3, gamma=0.1), 2)  # which does not use its horizon
+
+
+@pytest.mark.parametrize(("b", "power"), [(1.5, 0.75), (2, 1)])
+def test_exponential_restarts_reach_the_papers_upper_rate(b, power):
+    """An agent that first wastes sqrt(T) steps, at twice the step of its first restart."""
+
+    def wasted(t0):
+        segments = Exponential(t0, t0, b).segments(2 * t0)
+        return sum(min(math.isqrt(end - start), 2 * t0 - start) for start, end in segments)
+
+    assert math.log(wasted(10**14) / wasted(10**10), 10**4) == pytest.approx(power, abs=0.01)
+    verdict = theory.guarantee(Exponential(200, 200, b), 0.5, 0)
+    assert not verdict.kept
+    assert ("linear" if power == 1 else "T^0.75") in verdict.text

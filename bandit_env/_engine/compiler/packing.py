@@ -20,6 +20,7 @@ from bandit_env._formulas.state import Formula, NotCompilable, Signature, State,
 
 Words = NDArray[np.int64]
 
+_NO_TABLE = np.zeros((0, 0))  # always the same, so that rows which lack a memo do not differ in its address
 _TYPES = {
     float: types.float64,
     int: types.int64,
@@ -146,7 +147,7 @@ class Packer:
 
     def _table_for(self, memo: Memo) -> Shared:
         side = min(memo.side, self.memo_side)
-        return Shared(np.zeros((side, side)))
+        return Shared(np.zeros((side, side)) if side else _NO_TABLE)
 
     def _reached(self, state: State, called: frozenset[str]) -> frozenset[str]:
         waiting = {name: each for name, each in fields(state).items() if signature_of(state, name) and each}

@@ -11,7 +11,7 @@ from typing import Any
 from bandit_env import _checks, _limits, agents
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import range_error
+from bandit_env._policy.agent import abilities_of, range_error
 from bandit_env._policy.tuning import Tunable
 from bandit_env.agents import Agent
 from bandit_env.experiments._describing import agent_labels
@@ -29,6 +29,7 @@ from bandit_env.experiments._describing.wrapping import (
 )
 from bandit_env.wrappers import AgentWrapper, DoublingTrick, LateFeedback, NoRestartDoublingTrick
 from bandit_env.wrappers._base import layers, new_agent
+from bandit_env.wrappers._phase import PHASES, shifted
 from bandit_env.wrappers._timing import Timing
 
 AGENTS: dict[str, type[Agent]] = {
@@ -52,8 +53,7 @@ def as_table(given: Any) -> dict[str, Any]:
     if isinstance(given, functools.partial) and given.func in FORGETTING.values():
         return _forgetting_table(given.func, dict(zip(SUPPLIED, given.args, strict=False)) | given.keywords)
     if type(given) in (DoublingTrick, NoRestartDoublingTrick):
-        doubling = Doubling(given.schedule, type(given) is DoublingTrick, given.horizon_rule)
-        return _with_settings(as_table(given._factory) | {"doubling": doubling._asdict()}, given)
+        return _with_settings(as_table(given._factory) | {"doubling": Doubling.of(given)._asdict()}, given)
     if isinstance(given, Agent):
         arguments = {name: value for name, value in given._pattern().items() if name != "n_arms"}
         untold = {"horizon": UNKNOWN} if _checks.parameters(type(given)).get("horizon") else {}
@@ -203,10 +203,7 @@ class AgentTable:
             factory = functools.partial(self.forgetting.wrapper, functools.partial(factory, **arguments))
             arguments = self.forgetting.arguments
         if self.doubling:
-            schedule, restart, rule = self.doubling
-            agent: Agent = (DoublingTrick if restart else NoRestartDoublingTrick)(
-                functools.partial(factory, **arguments), n_arms, schedule, rule, seed=seed
-            )
+            agent: Agent = self.doubling.around(functools.partial(factory, **arguments), n_arms, seed)
         else:
             told = None if self.told == UNKNOWN else self.told or horizon
             agent = new_agent(factory, arguments, n_arms=n_arms, horizon=told, seed=seed)
@@ -226,7 +223,7 @@ class AgentTable:
                     error._place = ("forgetting",)
                 elif self.forgetting and error.argument in (*self.forgetting.arguments, "delta", "forced"):
                     error._place = ("forgetting", *error._place)
-                elif self.doubling and error.argument == "restart":
+                elif self.doubling and error.argument in ("restart", "random_phase"):
                     error._place = ("doubling", *error._place)
                 raise
             if not (hasattr(agent, "act") and hasattr(agent, "update")):
@@ -298,17 +295,21 @@ class AgentTable:
 
 
 def segments_of(agent: Agent, horizon: int) -> list[tuple[int, int]]:
-    """(T_(i-1), T_i) for each agent that a doubling trick plays. Any other agent has none."""
+    """(T_(i-1), T_i) for each agent that a doubling trick plays, in its earliest phase. Others have none."""
     agent = agent.agent if isinstance(agent, LateFeedback) else agent
     if not isinstance(agent, DoublingTrick):
         return []
+    limit = _limits.RESTARTS_IN_A_PHASE if agent.random_phase else _limits.RESTARTS
     if agent.schedule._rough_restarts(horizon) < 1.01 * _limits.RESTARTS:  # spares 100,000 exact terms
-        segments = list(itertools.islice(agent.schedule.segments(horizon), _limits.RESTARTS + 2))
-        if len(segments) - 1 <= _limits.RESTARTS:
-            for start, end in segments:
-                agent._check_segment(start, end)
+        terms = shifted(agent.schedule, 0) if agent.random_phase else agent.schedule
+        segments = list(itertools.islice(terms.segments(horizon), _limits.RESTARTS + 2))
+        if len(segments) - 1 <= limit:
+            if abilities_of(agent).longest_horizon is not None:
+                others = (shifted(agent.schedule, each) for each in range(PHASES * agent.random_phase))
+                for each in (terms, *others):
+                    for start, end in each.segments(horizon):
+                        agent._check_segment(start, end)
             return segments
     raise InputError(
-        f"the schedule restarts more than the limit of {_limits.RESTARTS:,} times in {horizon:,} steps. "
-        "Use a faster one"
+        f"the schedule restarts more than the limit of {limit:,} times in {horizon:,} steps. Use a faster one"
     )

@@ -20,7 +20,11 @@ from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.experiments._describing.agent_table import AGENTS, AgentTable
 from bandit_env.experiments._describing.env_table import EnvTable, means_of
 from bandit_env.experiments._describing.experiment import Experiment
+from bandit_env.experiments._describing.own_code import running
 from bandit_env.experiments._describing.wrapping import timing_label
+from bandit_env.wrappers import DoublingTrick, Exponential
+from bandit_env.wrappers._base import first_of
+from bandit_env.wrappers._exploration import lost_bound
 from bandit_env.wrappers._timing import Timing
 
 _FAR = 5  # a scale is far from the arms' if it is this many times as large, or as small
@@ -105,6 +109,17 @@ def _feedback_replaced(setting: Setting, entry: Entry) -> Iterator[str]:
                 f"an agent's own feedback replaces the whole of [feedback], so it plays without that {key}. "
                 f"Repeat the {key} in the agent's table, or write {key} = {none} there if that is meant"
             )
+
+
+# Doubling
+
+
+def _bound_lost(setting: Setting, entry: Entry) -> Iterator[str]:
+    if (doubling := entry.agent.doubling) and isinstance(doubling.schedule, Exponential):
+        with running([entry.agent.own_code()]):
+            trick = first_of(DoublingTrick, entry.agent.build(setting.env.n_arms, setting.horizon, seed=0))
+        if trick and (warning := lost_bound(doubling.schedule, trick._agent)):
+            yield warning
 
 
 # Forgetting
@@ -211,6 +226,7 @@ OF_THE_SETTING: list[Callable[[Setting], Iterator[str]]] = [_change_after_the_ho
 OF_EACH_AGENT: list[Callable[[Setting, Entry], Iterator[str]]] = [
     _feedback_too_late,
     _feedback_replaced,
+    _bound_lost,
     _memory_out_of_range,
     _other_rewards_assumed,
     _fractions_for_whole_successes,

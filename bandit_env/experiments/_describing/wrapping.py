@@ -7,8 +7,16 @@ from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env.agents import Agent
 from bandit_env.experiments._describing import arguments as _arguments
-from bandit_env.wrappers import Discounted, RestartOnChange, Schedule, SlidingWindow
+from bandit_env.wrappers import (
+    Discounted,
+    DoublingTrick,
+    NoRestartDoublingTrick,
+    RestartOnChange,
+    Schedule,
+    SlidingWindow,
+)
 from bandit_env.wrappers._doubling import HORIZON_RULES
+from bandit_env.wrappers._exploration import without_warning
 from bandit_env.wrappers._schedules import KINDS
 from bandit_env.wrappers._timing import Timing
 
@@ -50,6 +58,7 @@ class Doubling(NamedTuple):
     schedule: Schedule
     restart: bool = True
     horizon_rule: str = "segment"
+    random_phase: bool = False
 
     @classmethod
     def from_table(cls, table: Any) -> "Doubling":
@@ -58,13 +67,26 @@ class Doubling(NamedTuple):
         )
         restart = _checks.flag("restart", given.pop("restart", True))
         rule = _checks.choice("horizon_rule", given.pop("horizon_rule", "segment"), HORIZON_RULES)
-        return cls(_schedule_from(given, "doubling", cls._fields[1:]), restart, rule)
+        random_phase = _checks.flag("random_phase", given.pop("random_phase", False))
+        return cls(_schedule_from(given, "doubling", cls._fields[1:]), restart, rule, random_phase)
+
+    @classmethod
+    def of(cls, trick: DoublingTrick) -> "Doubling":
+        return cls(trick.schedule, type(trick) is DoublingTrick, trick.horizon_rule, trick.random_phase)
+
+    def around(self, factory: Callable[..., Agent], n_arms: int, seed: int) -> DoublingTrick:
+        trick = DoublingTrick if self.restart else NoRestartDoublingTrick
+        with without_warning():
+            return trick(
+                factory, n_arms, self.schedule, self.horizon_rule, random_phase=self.random_phase, seed=seed
+            )
 
     def table(self) -> dict[str, Any]:
-        return _schedule_table(self.schedule) | {"restart": self.restart, "horizon_rule": self.horizon_rule}
+        table = _schedule_table(self.schedule) | {"restart": self.restart, "horizon_rule": self.horizon_rule}
+        return table | {"random_phase": True} if self.random_phase else table  # stored runs lack the key
 
     def label(self) -> str:
-        name = _schedule_label(self.schedule)
+        name = _schedule_label(self.schedule) + " random phase" * self.random_phase
         return name + " cumulative" * (self.horizon_rule != "segment") + " no restart" * (not self.restart)
 
 

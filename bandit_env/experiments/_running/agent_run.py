@@ -63,14 +63,15 @@ class AgentRun:
         """`checkpoints` is as in an experiment, or a function from the restarts to the steps."""
         built = agent.build(setting.n_arms, horizon, seed=0)
         ends = [end for _, end in segments_of(built, horizon)]
-        takeovers = _takeovers(ends[:-1], agent.feedback, horizon)
+        is_shifted = bool(agent.doubling and agent.doubling.random_phase)  # repetitions then differ
+        takeovers = _takeovers([] if is_shifted else ends[:-1], agent.feedback, horizon)
         self.restarts = np.unique(takeovers)
         steps = (
             checkpoints(self.restarts) if callable(checkpoints) else grid(checkpoints, horizon, self.restarts)
         )
         told: list[Any] = ends or [getattr(built, "horizon", None) or math.nan]
         guesses = [float(min(each, LARGEST_HORIZON)) for each in told]
-        if len(ends) > 1 and agent.feedback and agent.feedback.is_random:
+        if is_shifted or (len(ends) > 1 and agent.feedback and agent.feedback.is_random):
             guesses = [math.nan]
         self._horizon_guess = np.array(guesses)[takeovers.searchsorted(steps)]
         self.agent = agent

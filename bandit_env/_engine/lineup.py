@@ -1,0 +1,158 @@
+"""The policies that an agent plays in turn, laid out for compiled code as far as they are needed."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bandit_env import _limits
+from bandit_env._checks import InputError
+from bandit_env._engine.compiler.packing import Packer, Row, Words
+from bandit_env._engine.player import frozen
+from bandit_env._formulas.state import NotCompilable, State
+from bandit_env._policy.plan import Plan
+
+
+class _Course:
+    """The stages of one phase."""
+
+    def __init__(self, stages: Iterator[tuple[State | None, float, float]]) -> None:
+        self.stages = stages  # those still to come: the policy if it is built, its horizon and its end
+        self.numbers: list[int] = []
+        self.end = 0.0
+        self.error: InputError | None = None  # why no stage can follow
+
+
+class Lineup:
+    """Stages are numbered as they are added. Each is kept as the words in which it differs from the first.
+
+    Under a random phase there are thousands, and building a policy costs as much as playing a repetition. But
+    most policies differ only in their horizon. So a few phases, the two extremes among them, are built first
+    and one stage further. If their policies differ in nothing else, the others get only that number.
+    """
+
+    def __init__(self, plan: Plan, packer: Packer) -> None:
+        self._plan, self._packer = plan, packer
+        policy = next(plan.stages()).policy
+        self.first = packer.pack(policy)  # as wide as the widest
+        self.ends: list[float] = []
+        self.phase_of: list[int] = []
+        self.addresses: list[list[int]] = []  # as in a Row
+        self._following: list[int] = []  # the next stage of the same phase, or 0
+        self._changes: list[tuple[Words, Words]] = []  # places and words
+        self._courses: dict[int, _Course] = {}
+        count = plan.phases.number if plan.phases and plan.phases.outline else 0
+        self._built_first = (0, count // 3, 2 * count // 3, count - 1) if count else ()
+        self._horizon_places: Words | None = None  # once a second horizon has shown where that is held
+        self._differs_otherwise = False
+
+    def reach(self, phase: int, steps: float, beyond: int = 0) -> int:
+        """Lay out a phase for `steps` in all, and as many more stages if it has them. Return its first."""
+        course = self._course(phase)
+        for other in self._built_first:
+            if not self._differs_otherwise:
+                self._extend(other, steps, beyond + 1)
+        self._extend(phase, steps, beyond)
+        if course.end < steps and course.error:
+            raise course.error
+        return course.numbers[0]
+
+    def end_of(self, phase: int) -> float:
+        """The step up to which that phase is laid out."""
+        return self._course(phase).end
+
+    def _course(self, phase: int) -> _Course:
+        if phase not in self._courses:
+            self._courses[phase] = _Course(self._stages_of(phase))
+        return self._courses[phase]
+
+    def _stages_of(self, phase: int) -> Iterator[tuple[State | None, float, float]]:
+        phases, outlined = self._plan.phases, 0
+        if phases and phases.outline and phase not in self._built_first:
+            for horizon, end in phases.outline(phase):
+                if self._horizon_places is None or self._differs_otherwise:
+                    break
+                outlined += 1
+                yield None, horizon, end
+        for i, (policy, end) in enumerate(phases.stages(phase) if phases else self._plan.stages()):
+            if i >= outlined:
+                yield policy, float(policy.horizon), end
+
+    def _extend(self, phase: int, steps: float, beyond: int) -> None:
+        course = self._course(phase)
+        while course.end < math.inf and not course.error:
+            spare = len(course.numbers) > beyond and self.ends[course.numbers[-1 - beyond]] >= steps
+            if spare or course.end >= max(steps, _limits.HORIZON):
+                return
+            self.add(phase)
+
+    def add(self, phase: int) -> None:
+        """Lay out the next stage of that phase, if there is one."""
+        course = self._course(phase)
+        try:
+            policy, horizon, end = next(course.stages)
+        except InputError as error:
+            course.error = error
+            return
+        word = np.float64(horizon).view(np.int64)
+        if policy is None:
+            assert self._horizon_places is not None
+            change, addresses = (
+                (self._horizon_places, np.full(len(self._horizon_places), word)),
+                self.first.addresses,
+            )
+        else:
+            row = self._packed(policy) if self.ends or self._plan.phases else self.first
+            places = np.flatnonzero(row.words != self.first.words[: len(row.words)])
+            change, addresses = (places, row.words[places]), row.addresses
+            if len(places) and self._horizon_places is None:
+                self._horizon_places = places
+            is_usual = not len(places) or np.array_equal(places, self._horizon_places)  # type: ignore[arg-type]
+            self._differs_otherwise |= not (is_usual and (row.words[places] == word).all())
+        if course.numbers:
+            self._following[course.numbers[-1]] = len(self.ends)
+        course.numbers.append(len(self.ends))
+        course.end = end
+        self.ends.append(end)
+        self.phase_of.append(phase)
+        self.addresses.append(addresses)
+        self._following.append(0)
+        self._changes.append(change)
+
+    def _packed(self, policy: State) -> Row:
+        row, first = self._packer.pack(policy), self.first
+        if row.layout != first.layout or any(
+            row.spans[name] != first.spans[name] for name in self._plan.carried
+        ):
+            raise NotCompilable("the types or the sizes of its state depend on its horizon")
+        first.keeps.extend(row.keeps)
+        if len(row.words) > len(first.words):
+            self.first = first._replace(words=np.pad(first.words, (0, len(row.words) - len(first.words))))
+        return row
+
+    def state(self) -> State:
+        """The player, in the first stage. `begin_stage` puts another in its place."""
+        places, words = (
+            frozen(np.concatenate(column), np.int64) for column in zip(*self._changes, strict=True)
+        )
+        kept = np.zeros(len(self.first.words), bool)  # the words that a new policy takes over
+        for name in self._plan.carried:
+            kept[self.first.spans[name]] = True
+        return State(
+            seen=float(self._plan.seen),
+            end=self.ends[0],
+            stage=0,
+            ends=frozen(self.ends),
+            following=frozen(self._following, np.int64),
+            first=frozen(self.first.words, np.int64),
+            kept=frozen(kept, bool),
+            starts=frozen(np.cumsum([0, *(len(each) for each, _ in self._changes)]), np.int64),
+            places=places,
+            words=words,
+            policy=self.first,  # last, so that a row can grow
+        )
+
+    def words_of_stage(self, stage: int) -> Words:
+        words = self.first.words.copy()
+        words[self._changes[stage][0]] = self._changes[stage][1]
+        return words
