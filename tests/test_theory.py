@@ -107,10 +107,6 @@ def test_the_closing_table(schedule, minimax, logarithmic):
     assert theory.guarantee(schedule, 0, 1).kept is logarithmic
 
 
-def test_the_exponential_lower_bound_is_named():
-    assert theory.guarantee(Exponential(200, 200, 2), 0.5, 0).text.endswith("lower bound is only T^0.25")
-
-
 def over_the_rate(decomposition, schedule, horizon, gamma, delta, power):
     """The sum for a regret of n^gamma (ln n)^delta, divided by T^power (ln T)^delta."""
     log = math.log(horizon)

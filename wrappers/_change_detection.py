@@ -82,7 +82,7 @@ class RestartOnChange(Forgetting):
         delta: The test's level. By default, 1 / sqrt(T).
         forced: The share of steps that pull the arms in turn, so that a change in a bad arm is seen. By
             default it is sqrt(k K ln T / T) after k - 1 detections.
-        forced_scale: A factor on that default, which is large. Besson's thesis uses about 0.1.
+        forced_scale: A factor on that default, which is often too large. Try 0.1.
         every: An arm is tested after every so many of its rewards.
         family, sigma: They choose the divergence, as in `KLUCB`. By default they are the policy's, and for a
             policy that has neither, rewards must lie in [0, 1].

@@ -246,7 +246,7 @@ class DoublingTrick(AgentWrapper):
         if phase is not None:
             later._begin(phase)
         while True:
-            yield Stage(next(later._agent.compiled_form().stages()).policy, formula_horizon(later._guess))
+            yield Stage(later._agent._current(), formula_horizon(later._guess))
             later._seen = later._guess
             later._restart()
 

@@ -1,6 +1,8 @@
 """The policies that an agent plays in turn, laid out for compiled code as far as they are needed."""
 
 import math
+import struct
+from array import array
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +13,8 @@ from bandit_env._engine.compiler.packing import Packer, Row, Words
 from bandit_env._engine.player import frozen
 from bandit_env._formulas.state import NotCompilable, State
 from bandit_env._policy.plan import Plan
+
+_AS_BYTES, _AS_WORD = struct.Struct("d").pack, struct.Struct("q").unpack
 
 
 class _Course:
@@ -39,11 +43,12 @@ class Lineup:
         self.phase_of: list[int] = []
         self.addresses: list[list[int]] = []  # as in a Row
         self._following: list[int] = []  # the next stage of the same phase, or 0
-        self._changes: list[tuple[Words, Words]] = []  # places and words
+        # Each stage's own words and their places, and where in those two lists each stage starts.
+        self._words, self._places, self._starts = array("q"), array("q"), array("q", [0])
         self._courses: dict[int, _Course] = {}
         count = plan.phases.number if plan.phases and plan.phases.outline else 0
         self._built_first = (0, count // 3, 2 * count // 3, count - 1) if count else ()
-        self._horizon_places: Words | None = None  # once a second horizon has shown where that is held
+        self._horizon_places: list[int] = []  # once a second horizon has shown where that is held
         self._differs_otherwise = False
 
     def reach(self, phase: int, steps: float, beyond: int = 0) -> int:
@@ -70,7 +75,7 @@ class Lineup:
         phases, outlined = self._plan.phases, 0
         if phases and phases.outline and phase not in self._built_first:
             for horizon, end in phases.outline(phase):
-                if self._horizon_places is None or self._differs_otherwise:
+                if not self._horizon_places or self._differs_otherwise:
                     break
                 outlined += 1
                 yield None, horizon, end
@@ -94,21 +99,16 @@ class Lineup:
         except InputError as error:
             course.error = error
             return
-        word = np.float64(horizon).view(np.int64)
+        (word,) = _AS_WORD(_AS_BYTES(horizon))
         if policy is None:
-            assert self._horizon_places is not None
-            change, addresses = (
-                (self._horizon_places, np.full(len(self._horizon_places), word)),
-                self.first.addresses,
-            )
+            places, addresses = self._horizon_places, self.first.addresses
+            words = [word] * len(places)
         else:
             row = self._packed(policy) if self.ends or self._plan.phases else self.first
-            places = np.flatnonzero(row.words != self.first.words[: len(row.words)])
-            change, addresses = (places, row.words[places]), row.addresses
-            if len(places) and self._horizon_places is None:
-                self._horizon_places = places
-            is_usual = not len(places) or np.array_equal(places, self._horizon_places)  # type: ignore[arg-type]
-            self._differs_otherwise |= not (is_usual and (row.words[places] == word).all())
+            changed = np.flatnonzero(row.words != self.first.words[: len(row.words)])
+            places, words, addresses = changed.tolist(), row.words[changed].tolist(), row.addresses
+            self._horizon_places = self._horizon_places or places
+            self._differs_otherwise |= places not in ([], self._horizon_places) or not {*words} <= {word}
         if course.numbers:
             self._following[course.numbers[-1]] = len(self.ends)
         course.numbers.append(len(self.ends))
@@ -117,7 +117,9 @@ class Lineup:
         self.phase_of.append(phase)
         self.addresses.append(addresses)
         self._following.append(0)
-        self._changes.append(change)
+        self._places.extend(places)
+        self._words.extend(words)
+        self._starts.append(len(self._places))
 
     def _packed(self, policy: State) -> Row:
         row, first = self._packer.pack(policy), self.first
@@ -132,8 +134,8 @@ class Lineup:
 
     def state(self) -> State:
         """The player, in the first stage. `begin_stage` puts another in its place."""
-        places, words = (
-            frozen(np.concatenate(column), np.int64) for column in zip(*self._changes, strict=True)
+        starts, places, words = (
+            frozen(np.array(each), np.int64) for each in (self._starts, self._places, self._words)
         )
         kept = np.zeros(len(self.first.words), bool)  # the words that a new policy takes over
         for name in self._plan.carried:
@@ -146,7 +148,7 @@ class Lineup:
             following=frozen(self._following, np.int64),
             first=frozen(self.first.words, np.int64),
             kept=frozen(kept, bool),
-            starts=frozen(np.cumsum([0, *(len(each) for each, _ in self._changes)]), np.int64),
+            starts=starts,
             places=places,
             words=words,
             policy=self.first,  # last, so that a row can grow
@@ -154,5 +156,6 @@ class Lineup:
 
     def words_of_stage(self, stage: int) -> Words:
         words = self.first.words.copy()
-        words[self._changes[stage][0]] = self._changes[stage][1]
+        own = slice(*self._starts[stage : stage + 2])
+        words[self._places[own].tolist()] = self._words[own]
         return words

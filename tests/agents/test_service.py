@@ -178,7 +178,7 @@ def test_totals_of_any_size_and_across_restarts():
         (UCB(2), [5, 0.5], [1, 1], "whole number"),
         (UCB(2), [5], [1], "2 numbers"),
         (TsallisINF(2), [5, 5], [1, 1], "weighs each reward"),
-        (DoublingTrick(Exp3, 2), [5, 5], [1, 1], "weighs each reward"),
+        (DoublingTrick(Exp3, 2, Geometric()), [5, 5], [1, 1], "weighs each reward"),
     ],
 )
 def test_bad_totals_change_nothing(agent, pulls, totals, message):

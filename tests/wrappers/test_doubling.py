@@ -37,6 +37,7 @@ def test_who_plays_each_step_and_what_it_knows(wrapper, rule, told):
         agent.update(0, t)
 
 
+@pytest.mark.filterwarnings("ignore:the exploration of (Exp3|BaSE) grows")
 @both
 @every_policy
 @pytest.mark.parametrize(

@@ -261,3 +261,12 @@ def test_totals_given_to_the_policy_inside_a_window_stay():
 def test_a_subclass_may_write_its_own_choice():
     last = type("Last", (SlidingWindow,), {"choose": staticmethod(lambda state, t, rng: 2)})
     assert set(play(last(KLUCB, 3, window=5), 9)) == {2}
+
+
+def test_one_number_scales_the_forced_share():
+    agent = RestartOnChange(KLUCB, 3, 5000, forced_scale=0.1)
+    assert agent.forced == pytest.approx(0.1 * math.sqrt(3 * math.log(5000) / 5000))
+    agent.forced_scale = 0.2
+    assert agent.forced == pytest.approx(0.2 * math.sqrt(3 * math.log(5000) / 5000))
+    with pytest.raises(InputError, match="not both"):
+        agent.forced = 0.1

@@ -21,6 +21,8 @@ _TESTBED = ("testbed-greedy", "testbed-optimistic", "testbed-ucb", "testbed-grad
 BUNDLED = (
     *PAPER,
     "long-horizon",
+    "random-phase",
+    "square-root-lost",
     "adversarial",
     "worst-case-gaps",
     "click-rates",
