@@ -34,6 +34,8 @@ class UCB(IndexAgent):
         super().__init__(n_arms, seed=seed)
         self.sigma, self._lag = _checks.real("sigma", sigma, above=0), 1.0
         if c is not None:
+            if self.sigma != 1:
+                raise _checks.InputError("c takes the place of sigma: give one of them, not both", "c")
             self.c: float | None = _checks.real("c", c, above=0)
             self.sigma, self._lag = self.c / math.sqrt(2), 0.0
         elif type(self) is UCB:  # a subclass may have a `c` of its own

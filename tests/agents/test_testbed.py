@@ -51,6 +51,8 @@ def test_the_index_of_ucb_with_c():
     agent = UCB(4, c=2)
     agent.update_many(*zip(*HISTORY, strict=True))
     assert agent.indices() == pytest.approx(agent.means + 2 * np.sqrt(math.log(61) / agent.pulls))
+    with pytest.raises(InputError, match="not both"):
+        agent.sigma = 3
     agent.c = None
     assert agent.indices() == pytest.approx(agent.means + np.sqrt(2 * math.log(60) / agent.pulls))
 

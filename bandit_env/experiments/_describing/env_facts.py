@@ -26,7 +26,8 @@ def told_to_policy(factory: Callable[..., Agent], env: EnvTable, given: dict[str
     )
     if takes_family and facts["family"] and "family" not in given and given.get("sigma") is None:
         told["family"] = facts["family"]
-    if "sigma" in parameters and facts["sigma"] and "sigma" not in given:
+    has_scale = "sigma" in given or (is_built_in(getattr(factory, "__init__", None)) and "c" in given)  # UCB
+    if "sigma" in parameters and facts["sigma"] and not has_scale:
         low, high = env.fact("reward_range") or Agent.reward_range
         family = _checks.plain(str((given | told).get("family", "")))
         # For these, no sigma means rewards in [0, 1].

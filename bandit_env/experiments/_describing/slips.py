@@ -14,7 +14,8 @@ import numpy as np
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
-from bandit_env.agents import Agent, BayesOptimal
+from bandit_env._policy.bulk import Binary
+from bandit_env.agents import Agent
 from bandit_env.envs import BanditEnv, EmpiricalBandit, RewardTable
 from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.experiments._describing.agent_table import AGENTS, AgentTable
@@ -174,11 +175,15 @@ def _other_rewards_assumed(setting: Setting, entry: Entry) -> Iterator[str]:
     tables = {"": agent.arguments} if agent.factory in AGENTS.values() else {}
     tables |= {"forgetting.": agent.forgetting.arguments} if agent.forgetting else {}
     for prefix, arguments in tables.items():
-        if not {f"{prefix}family", f"{prefix}sigma"} & agent.swept.keys():
-            yield from _misfits(env, _checks.plain(arguments.get("family") or ""), arguments.get("sigma"))
+        if not {f"{prefix}family", f"{prefix}sigma", "c"} & agent.swept.keys():
+            family = _checks.plain(arguments.get("family") or "")
+            if c := arguments.get("c"):
+                yield from _misfits(env, family, c / math.sqrt(2), "c / sqrt(2)")
+            else:
+                yield from _misfits(env, family, arguments.get("sigma"), "sigma")
 
 
-def _misfits(env: EnvTable, family: str, sigma: float | None) -> Iterator[str]:
+def _misfits(env: EnvTable, family: str, sigma: float | None, name: str) -> Iterator[str]:
     if not (sigma or family in _DEVIATIONS or family == "gaussian"):
         return
     facts, means = env.facts_for_agents(), means_of(env.env.unwrapped, 0, range(1))
@@ -191,7 +196,7 @@ def _misfits(env: EnvTable, family: str, sigma: float | None) -> Iterator[str]:
             yield f'family = "{family}" does not fit these arms, whose family is "{facts["family"]}"'
         return
     assumed = _DEVIATIONS[family](abs(means.max())) if family in _DEVIATIONS else sigma or 1.0
-    what = f'the deviation that family = "{family}" implies' if family in _DEVIATIONS else "sigma"
+    what = f'the deviation that family = "{family}" implies' if family in _DEVIATIONS else name
     if (scale := max(deviation or 0, facts["sigma"] or 0)) and assumed > _FAR * scale:
         yield f"{what} is {assumed:.3g}, far above the scale of the rewards, {scale:.3g}"
     elif deviation and assumed * _FAR < deviation:
@@ -199,8 +204,8 @@ def _misfits(env: EnvTable, family: str, sigma: float | None) -> Iterator[str]:
 
 
 def _fractions_for_whole_successes(setting: Setting, entry: Entry) -> Iterator[str]:
-    env, factory = setting.env.env.unwrapped, entry.agent.factory
-    if setting.env.built_in and isinstance(env, EmpiricalBandit | RewardTable) and factory is BayesOptimal:
+    env, stated = setting.env.env.unwrapped, getattr(entry.agent.factory, "reward_range", None)
+    if setting.env.built_in and isinstance(env, EmpiricalBandit | RewardTable) and isinstance(stated, Binary):
         rewards = env._values if isinstance(env, EmpiricalBandit) else env.rewards[: setting.horizon].ravel()
         if (fractions := rewards[rewards % 1 != 0]).size:
             raise InputError(

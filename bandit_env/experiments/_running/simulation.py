@@ -24,10 +24,9 @@ from bandit_env._formulas.binding import explained, is_class
 from bandit_env._formulas.state import NotCompilable, same_fields
 from bandit_env._results import Floats
 from bandit_env.agents import Agent
-from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.envs._promises import try_seeding
 from bandit_env.experiments._describing.agent_table import AgentTable
-from bandit_env.experiments._describing.env_table import EnvTable, means_of
+from bandit_env.experiments._describing.env_table import EnvTable, draws_means, means_of
 from bandit_env.experiments._storing.sums import Block, blocks_of
 
 if TYPE_CHECKING:
@@ -112,7 +111,7 @@ class Simulation:
                 means = means_of(env.unwrapped, self.seed, repetitions)
                 curves = program.play(means, seeds, seed_words(self.seed, repetitions, CHANGE), stop)
             else:
-                drawn = isinstance(env.unwrapped, ParametricBandit) and env.unwrapped.mean_range
+                drawn = draws_means(env.unwrapped)
                 given = means_of(env.unwrapped, self.seed, repetitions) if drawn else None
                 curves = gym_loop.play(
                     self.make_env, self.make_agent, self.n_arms, given, self.checkpoints, seeds, stop
