@@ -100,6 +100,8 @@ def arms_read(env: Any) -> str | None:
         )
     ]
     more = f"\n  and {env.n_arms - _MOST_ARMS:,} more" * (env.n_arms > _MOST_ARMS)
+    if env.reward_range != (0, 1):
+        more += f"\nAgents that need the scale of the rewards are told sigma = {env.sigma:.4g}."
     return f"Read {env.n_arms:,} arm{'s' * (env.n_arms > 1)} from {source}:\n{aligned(rows, '<>>')}{more}\n"
 
 

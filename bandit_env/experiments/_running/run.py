@@ -15,6 +15,7 @@ from bandit_env.experiments._describing.experiment import Experiment
 from bandit_env.experiments._running.agent_run import AgentRun
 from bandit_env.experiments._running.claiming import foreign_output, refusal, stored_manifest
 from bandit_env.experiments._running.resuming import Resumption
+from bandit_env.experiments._running.stored_sigma import with_stored_sigma
 from bandit_env.experiments._storing import folder as _folder
 from bandit_env.experiments._storing import sweep_folder
 from bandit_env.experiments._storing.folder import Folder, Manifest
@@ -46,20 +47,9 @@ class Run:
             "fingerprint_method": own_code.METHOD,
             "environment_fingerprint": experiment._env.fingerprint(),
             "library_versions": [],
-            "agents": [
-                {
-                    "key": agent.identity(),
-                    "code": agent.source_digest(),
-                    "fingerprint": agent.fingerprint(),
-                    "failed": False,
-                    "settings": agent.table(),
-                }
-                | ({"group": agent.group, "swept": agent.swept} if agent.swept else {})
-                for agent in experiment._agents
-            ],
+            "agents": _agent_records(experiment),
         } | experiment._env.arms(experiment.seed)
         self._manifest |= {"swept": swept} if swept else {}
-        _tell_namesakes_apart(self._manifest)
         self._stored_manifest: Manifest | None = None
         self._resumption: Resumption | None = None
         self._overwrite = False
@@ -74,6 +64,9 @@ class Run:
         with contextlib.ExitStack() as lock:
             lock.enter_context(_folder.locked(path))
             stored = stored_manifest(folder, overwrite)
+            if stored and not overwrite:
+                self._experiment = with_stored_sigma(self._experiment, stored)
+                self._manifest["agents"] = _agent_records(self._experiment)
             resumption = Resumption(folder, stored, self._manifest) if stored and not overwrite else None
             sweeps = any(agent.swept for agent in self._experiment._agents)
             obstacle = (
@@ -176,10 +169,26 @@ class Run:
         return dataclasses.replace(outline, agents=agents, folder=self._folder.path if self._folder else None)
 
 
-def _tell_namesakes_apart(manifest: Manifest) -> None:
+def _agent_records(experiment: Experiment) -> list[dict[str, Any]]:
+    records = [
+        {
+            "key": agent.identity(),
+            "code": agent.source_digest(),
+            "fingerprint": agent.fingerprint(),
+            "failed": False,
+            "settings": agent.table(),
+        }
+        | ({"group": agent.group, "swept": agent.swept} if agent.swept else {})
+        for agent in experiment._agents
+    ]
+    _tell_namesakes_apart(records)
+    return records
+
+
+def _tell_namesakes_apart(records: list[dict[str, Any]]) -> None:
     """Two classes can have one name, as when a notebook defines one again. They must not share a key."""
     namesakes: dict[str, list[str | None]] = {}
-    for record in manifest["agents"]:
+    for record in records:
         fingerprints = namesakes.setdefault(record["key"], [])
         fingerprints.append(record["fingerprint"])
         if number := fingerprints.index(record["fingerprint"]):
