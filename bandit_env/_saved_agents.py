@@ -38,8 +38,6 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     for name in module.__all__
     if isinstance(each := getattr(module, name), type)
 }
-# The attributes that files before version 3 lack. The constructor gives them.
-_ADDED = {"_told", "c", "_lag", "initial", "_initial", "step_size", "_step_size", "_prior_a", "_prior_b"}
 _COLLECTIONS = {each.__name__: each for each in (tuple, set, frozenset)}
 _MAPPINGS = {each.__name__: each for each in (dict, collections.Counter, collections.OrderedDict)}
 _DEFAULTS = {each.__name__: each for each in (int, float, list, dict, set)}
@@ -132,7 +130,7 @@ def _from_version_1(agent: agents.RuleAgent, state: dict[str, Any]) -> dict[str,
 
 
 def _from_version_2(agent: Tunable, state: dict[str, Any]) -> dict[str, Any]:
-    """A wrapper held copies of what its agent assumes, and what later versions have added was missing."""
+    """A wrapper held copies of what its agent assumes, and the constructor gives later attributes."""
     if isinstance(agent, wrappers.AgentWrapper) and "_factory" in vars(agent):
         copied = {"reward_range", "rng", "_family", "_variance"} - vars(agent).keys()
         state = {name: value for name, value in state.items() if name not in copied}
@@ -145,7 +143,8 @@ def _from_version_2(agent: Tunable, state: dict[str, Any]) -> dict[str, Any]:
         agent._note(
             {name: state[name] for name in arguments if not same(state[name], vars(agent)[name])}, True
         )
-    return state | {name: vars(agent)[name] for name in _ADDED & vars(agent).keys() - state.keys()}
+    added = agent.get_state().keys() & vars(agent).keys() - {"rng"}
+    return {name: vars(agent)[name] for name in added} | state
 
 
 class _Decoder:

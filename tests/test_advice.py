@@ -270,3 +270,11 @@ def test_advice_warns_of_the_slips_that_a_run_warns_of():
     agent = {"type": "MOSS", "forgetting": {"window": 500}}
     with pytest.raises(RuntimeWarning, match="forgets nothing, since the horizon is 200"):
         advise(Experiment(horizon=10**6, agents=[agent]), 100, 200)
+
+
+def test_random_phases_are_proved_and_a_lost_bound_is_not():
+    experiment = Experiment(horizon=100, agents=["Exp3"])
+    kinds = {each.entry.label: each for each in options(experiment, horizon_aware(experiment), 100, 10**5)}
+    shifted = kinds["geometric(200, 4.92) random phase"]
+    assert (shifted.kind, shifted.guarantee) == ("proved", "keeps T^0.5, loss 2.485 in expectation")
+    assert {each.kind for label, each in kinds.items() if label.startswith("exponential")} == {"heuristic"}

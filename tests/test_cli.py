@@ -148,3 +148,10 @@ def test_a_refusal_allocates_nothing(env):
     done = command("run", "e.toml", env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, **capped)
     assert done.returncode == 2
     assert "above the limit" in done.stderr
+
+
+def test_the_losses_of_a_random_phase(capsys):
+    assert main(["schedule", "geometric", "--b", "4.92", "--random-phase"]) == 0
+    printed = capsys.readouterr().out
+    assert "keeps T^0.5, loss 2.485 in expectation" in printed
+    assert "for T^0.5: 4.922; exponential, for ln T: 2.718" in printed

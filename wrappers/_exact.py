@@ -1,6 +1,7 @@
 """floor(scale * base^(ratio^power)), exactly, for rational numbers."""
 
 import decimal
+import functools
 import math
 import numbers
 from fractions import Fraction
@@ -33,6 +34,7 @@ def _root(n: int, degree: int) -> int | None:
     return root if root**degree == n else None
 
 
+@functools.lru_cache(maxsize=1024)
 def floor_of_power(scale: Fraction, base: Fraction, ratio: Fraction, power: int) -> int:
     digits = log_of_power(scale, base, ratio, power) / math.log(10)
     # The value is rational only if the base is a perfect power for the exponent's denominator.

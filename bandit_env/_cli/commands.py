@@ -112,7 +112,11 @@ def do_schedule(options: Namespace) -> None:
     given = {
         name: value for name in ("t0", "a", "b", "step") if (value := getattr(options, name)) is not None
     }
-    print(listings.schedules(options.kind, given, options.horizon, options.gamma, options.delta))
+    print(
+        listings.schedules(
+            options.kind, given, options.horizon, options.gamma, options.delta, options.random_phase
+        )
+    )
 
 
 def do_list(options: Namespace) -> None:

@@ -105,7 +105,9 @@ def arms_read(env: Any) -> str | None:
     return f"Read {env.n_arms:,} arm{'s' * (env.n_arms > 1)} from {source}:\n{aligned(rows, '<>>')}{more}\n"
 
 
-def schedules(kind: str | None, given: dict[str, Any], horizon: int, gamma: float, delta: float) -> str:
+def schedules(
+    kind: str | None, given: dict[str, Any], horizon: int, gamma: float, delta: float, shift: bool
+) -> str:
     kinds = [_checks.choice("schedule", kind, ["geometric", "exponential", "arithmetic"])] if kind else []
     if not kinds:
         kinds = (
@@ -119,18 +121,22 @@ def schedules(kind: str | None, given: dict[str, Any], horizon: int, gamma: floa
     for name in kinds:
         _check_flags(name, given)
         schedule = KINDS[name](**_arguments.with_defaults(KINDS[name], {"t0": 200} | given, supplied=()))
-        rows = [["If the agent's bound is in", "then doubling with restarts"]]
+        rows = [["If the agent's bound is in", "then doubling with restarts" + " and a random phase" * shift]]
         for rate in dict.fromkeys([(gamma, delta), (gamma, 0), (0, delta)]):
             if any(rate) or rate == (gamma, delta):
-                verdict = theory.guarantee(schedule, *rate)
+                verdict = theory.guarantee(schedule, *rate, random_phase=shift)
                 rows.append([theory._rate(*rate), verdict.text])
         parts += [_terms(schedule, _checks.integer("horizon", horizon)), aligned(rows, "<<")]
-    best = [f"geometric, for T^{gamma:g}: {theory.best_geometric_b(gamma):.4g}"] if gamma else []
-    best += (
-        [f"exponential, for {theory._rate(0, delta)}: {theory.best_exponential_b(delta):.4g}"]
-        if delta
-        else []
-    )
-    return "\n\n".join(
-        [*parts, f"The loss is the factor on the bound's constant. The b with the least: {'; '.join(best)}."]
-    )
+    best = []
+    if gamma:
+        best.append(f"geometric, for T^{gamma:g}: {theory.best_geometric_b(gamma, random_phase=shift):.4g}")
+    if delta:
+        b = theory.best_exponential_b(delta, random_phase=shift)
+        best.append(f"exponential, for {theory._rate(0, delta)}: {b:.4g}")
+    parts.append(f"The loss is the factor on the bound's constant. The b with the least: {'; '.join(best)}.")
+    if shift:
+        parts.append(
+            "A random phase moves every term part of the way to the next. Its losses hold in expectation\n"
+            "over the phase, for a horizon that does not depend on it."
+        )
+    return "\n\n".join(parts)

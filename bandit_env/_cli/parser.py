@@ -148,6 +148,7 @@ def parser() -> argparse.ArgumentParser:
     add("--a", type=_number, help="exponential: the base (default: t0)")
     add("--b", type=_number, help="geometric: the ratio; exponential: that of the exponents (default: 2)")
     add("--step", type=_whole, help="arithmetic, which needs it: the steps between restarts")
+    add("--random-phase", action="store_true", help="give the expected losses under a random phase")
     add("--gamma", type=_number, default=0.5, help="the power of T in your agent's bound (default: 0.5)")
     add("--delta", type=_number, default=1, help="the power of ln T in your agent's bound (default: 1)")
 

@@ -36,10 +36,10 @@ class Written(NamedTuple):
 
 def is_built_in(thing: Any) -> bool:
     """A function is judged by where it was defined, since `functools.wraps` copies `__module__`."""
-    module = (
-        thing.__module__ if isinstance(thing, type) else getattr(thing, "__globals__", {}).get("__name__")
-    )
-    return str(module).startswith("bandit_env.")
+    if isinstance(thing, type):
+        return thing.__module__.startswith("bandit_env.")
+    module = getattr(thing, "__globals__", {}).get("__name__")
+    return str(module).startswith("bandit_env.") and thing.__code__.co_filename[0] != "<"  # as in a doctest
 
 
 def is_class(factory: Any) -> bool:
