@@ -8,6 +8,7 @@ import pytest
 from bandit_env._cli import main
 from bandit_env._cli.parser import parser
 from bandit_env.experiments import PAPER, Experiment, load, run
+from bandit_env.experiments._running.simulation import Simulation
 from support import POLICIES, assert_same_numbers, command, rows
 
 
@@ -155,3 +156,12 @@ def test_the_losses_of_a_random_phase(capsys):
     printed = capsys.readouterr().out
     assert "keeps T^0.5, loss 2.485 in expectation" in printed
     assert "for T^0.5: 4.922; exponential, for ln T: 2.718" in printed
+
+
+def test_an_agent_that_two_experiments_have_is_played_once(monkeypatch):
+    played, original = [], Simulation.run
+    monkeypatch.setattr(Simulation, "run", lambda self, *given: played.append(self) or original(self, *given))
+    names = ["bernoulli-even", "bernoulli-even-no-restart"]
+    assert main(["paper", *names, "--horizon", "50", "--repetitions", "3", "--quiet", "--out", "out"]) == 0
+    assert len(set(played)) == 10
+    assert_same_numbers(load(f"out/{names[1]}"), run(Experiment.bundled(names[1], horizon=50, repetitions=3)))

@@ -71,18 +71,24 @@ def run_all(
     """Run them in one queue, so that the cores work on the next while one is being drawn."""
     codes = [code for each in runs for code in each.codes()]
     with own_code.running(codes), workers_for(jobs, executor) as workers:
+        owners: dict[AgentRun, list[Run | SweepRun]] = {}
+        started: dict[str, AgentRun] = {}
         for each in runs:
             each.prepare()
-        owners = {agent_run: each for each in runs for agent_run in each.agent_runs.values()}
+            if isinstance(each, Run):
+                each.share(started)
+            for agent_run in each.agent_runs.values():
+                owners.setdefault(agent_run, []).append(each)
         warn_if_long(list(owners), workers)
         for each in runs:
             each.begin()
         with progress_bar(list(owners), progress) as bar:
 
             def changed(agent_run: AgentRun, ended: bool) -> None:
-                if owners[agent_run].changed(agent_run, ended) and on_end:
-                    with bar.set_aside():
-                        on_end(owners[agent_run].results())
+                for owner in owners[agent_run]:
+                    if owner.changed(agent_run, ended) and on_end:
+                        with bar.set_aside():
+                            on_end(owner.results())
 
             try:
                 dispatch(list(owners), workers, bar, changed)
@@ -93,5 +99,5 @@ def run_all(
                 raise
     if failed := [agent_run for agent_run in owners if agent_run.error]:
         error = AgentError("\n".join(str(agent_run.error) for agent_run in failed))
-        error.results = owners[failed[0]].results()
+        error.results = owners[failed[0]][0].results()
         raise error from failed[0].error and failed[0].error.__cause__

@@ -108,6 +108,17 @@ class Run:
                 self._saved_counts[agent_run] = agent_run.sums.count
         self._unfinished = set(self.agent_runs.values())
 
+    def share(self, started: dict[str, AgentRun]) -> None:
+        """Play no built-in agent that another run also starts from nothing, in the same setting."""
+        manifest = self._manifest
+        for key, record in {record["key"]: record for record in manifest["agents"]}.items():
+            is_built_in = not (record["fingerprint"] or manifest["environment_fingerprint"])
+            if is_built_in and not self.agent_runs[key].sums.count:
+                work = _arguments.digest([manifest["identity"], manifest["repetitions"], key])
+                self.agent_runs[key] = started.setdefault(work, self.agent_runs[key])
+                self._saved_counts[self.agent_runs[key]] = 0
+        self._unfinished = set(self.agent_runs.values())
+
     def begin(self) -> None:
         if not (folder := self._folder):
             return
