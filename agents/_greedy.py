@@ -78,7 +78,7 @@ class EpsilonGreedy(RuleAgent):
     """
 
     state_as_lists = True
-    _initial, _step_size = math.inf, 0.0  # as the formulas see them. These stand for None.
+    _OPTIONAL = ("initial", "step_size")
 
     def __init__(
         self,
@@ -95,18 +95,28 @@ class EpsilonGreedy(RuleAgent):
         self.decay = _checks.real("decay", decay, low=0)
         if self.epsilon > 1 and not self.decay:
             raise _checks.InputError(f"without decay, epsilon must be at most 1, not {epsilon}", "epsilon")
-        self._initial = math.inf if initial is None else _checks.real("initial", initial)
-        self._step_size = 0.0 if step_size is None else _checks.real("step_size", step_size, above=0)
-        if self._step_size > 1:
-            raise _checks.InputError(f"step_size must be at most 1, not {step_size}", "step_size")
-        if self._step_size and hasattr(self, "learn"):
+        self._take(initial=initial, step_size=step_size)
+        self._follows_the_book()
+
+    @property
+    def _initial(self) -> float:
+        return math.inf if (value := self._optional("initial")) is None else _checks.real("initial", value)
+
+    @property
+    def _step_size(self) -> float:
+        if (value := self._optional("step_size")) is None:
+            return 0.0
+        if (step_size := _checks.real("step_size", value, above=0)) > 1:
+            raise _checks.InputError(f"step_size must be at most 1, not {value}", "step_size")
+        if hasattr(self, "learn"):
             raise _checks.InputError(
                 f"{type(self).__name__} has its own learn, so it takes no step_size", "step_size"
             )
-        if initial is not None or type(self) is EpsilonGreedy:  # a subclass may have its own by these names
-            self.initial = None if initial is None else self._initial
-        if step_size is not None or type(self) is EpsilonGreedy:
-            self.step_size = self._step_size or None
+        return step_size
+
+    def _follows_the_book(self) -> bool:
+        """Whether it has one of Sutton and Barto's two rules. Asking checks both."""
+        return any([self._initial < math.inf, self._step_size])
 
     def scratch(self) -> dict[str, Any]:
         rules = {"_initial": self._initial, "_step_size": self._step_size}
@@ -134,7 +144,7 @@ class EpsilonGreedy(RuleAgent):
     def _new_state(self) -> State:
         """Only a step size needs `learn`. As a formula of the class, it would cost every agent its leaps."""
         state = super()._new_state()
-        if self._step_size or self._initial < math.inf:
+        if self._follows_the_book():
             attach(state, "leap", leaps.step_by_step, SLOTS["leap"].signature)
         if self._step_size:
             attach(state, "learn", _learn_by_steps, SLOTS["learn"].signature)
@@ -143,7 +153,7 @@ class EpsilonGreedy(RuleAgent):
 
     def _abilities(self) -> Abilities:
         able = super()._abilities()
-        if self._step_size or self._initial < math.inf:
+        if self._follows_the_book():
             able = dataclasses.replace(able, leap=leaps.step_by_step)
         if not self._step_size:
             return able

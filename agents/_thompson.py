@@ -48,8 +48,7 @@ class Thompson(PosteriorAgent):
     """
 
     family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
-    prior: tuple[float, float] | None = None
-    _prior_a, _prior_b = 1.0, 1.0  # `prior`, for the formulas
+    _OPTIONAL = ("prior",)
     state_as_lists = True
     _family_number, _variance = families.number, families.variance  # `family` and `sigma`, for the formulas
 
@@ -64,13 +63,20 @@ class Thompson(PosteriorAgent):
     ) -> None:
         super().__init__(n_arms, seed=seed)
         families.assume(self, family, sigma)
-        self._prior_a, self._prior_b = (1.0, 1.0) if prior is None else checked_prior(prior)
-        if prior is not None:  # a subclass may have an attribute of this name for a prior of its own
-            if self.family != "bernoulli":
-                raise InputError(
-                    f"prior is for rewards in [0, 1], and the family is {self.family!r}", "prior"
-                )
-            self.prior = self._prior_a, self._prior_b
+        self._take(prior=prior if prior is None else checked_prior(prior))
+        self._beta_prior()
+
+    def _beta_prior(self) -> tuple[float, float]:
+        if (prior := self._optional("prior")) is None:
+            return 1.0, 1.0
+        if self.family != "bernoulli":
+            raise InputError(f"prior is for rewards in [0, 1], and the family is {self.family!r}", "prior")
+        return checked_prior(prior)
+
+    _prior_a, _prior_b = (
+        property(lambda self: self._beta_prior()[0]),
+        property(lambda self: self._beta_prior()[1]),
+    )
 
     posterior_draw = staticmethod(_posteriors.draw)
     posterior_peak = staticmethod(_posteriors.peak)

@@ -27,23 +27,26 @@ class UCB(IndexAgent):
     """
 
     drift = "rises"
+    _OPTIONAL = ("c",)
 
     def __init__(
         self, n_arms: int, *, sigma: float = 1.0, c: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.sigma, self._lag = _checks.real("sigma", sigma, above=0), 1.0
-        if c is not None:
-            if self.sigma != 1:
-                raise _checks.InputError("c takes the place of sigma: give one of them, not both", "c")
-            self.c: float | None = _checks.real("c", c, above=0)
-            self.sigma, self._lag = self.c / math.sqrt(2), 0.0
-        elif type(self) is UCB:  # a subclass may have a `c` of its own
-            self.c = None
+        self.sigma = _checks.real("sigma", sigma, above=0)
+        self._take(c=c)
+        if self._c and self.sigma != 1:
+            raise _checks.InputError("c takes the place of sigma: give one of them, not both", "c")
+
+    @property
+    def _c(self) -> float:
+        return 0.0 if (c := self._optional("c")) is None else _checks.real("c", c, above=0)
 
     @staticmethod
-    def index(total: float, pulls: float, t: float, horizon: float, sigma: float, _lag: float = 1.0) -> float:
-        return upper_bound(total, pulls, sigma, log_plus(t - _lag))
+    def index(total: float, pulls: float, t: float, horizon: float, sigma: float, _c: float = 0.0) -> float:
+        if _c:
+            return upper_bound(total, pulls, _c, log_plus(t) / 2)
+        return upper_bound(total, pulls, sigma, log_plus(t - 1))
 
 
 class UCB1(UCB):

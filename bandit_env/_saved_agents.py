@@ -26,6 +26,7 @@ from bandit_env._policy.agent import seed_sequence
 from bandit_env._policy.tuning import Tunable
 from bandit_env._version import __version__
 from bandit_env.agents import Agent
+from bandit_env.wrappers._base import with_copies
 from bandit_env.wrappers._schedules import KINDS
 
 A = TypeVar("A", bound=Agent)
@@ -206,7 +207,14 @@ class _Decoder:
     def agent(self, name: str, arguments: dict[str, Any], state: dict[str, Any]) -> Agent:
         factory = self.find(name)
         seed = {"seed": 0} if _checks.accepts(factory, "seed") else {}  # the state brings the real stream
-        agent: Agent = factory(**arguments | seed)
+        # A user's wrapper may teach or tune its agent as it is built, which the saved agent has behind it.
+        is_wrapper = isinstance(factory, type) and issubclass(factory, wrappers.AgentWrapper)
+        copies = with_copies(arguments) if is_wrapper and name not in _BUILT_IN else arguments
+        agent: Agent = factory(**copies | seed)
+        originals = {id(copies[key]): each for key, each in arguments.items() if each is not copies[key]}
+        if originals:
+            vars(agent).update({key: originals.get(id(each), each) for key, each in vars(agent).items()})
+            agent._call = (), arguments | seed
         if self.version == 1 and isinstance(agent, agents.RuleAgent):
             state = _from_version_1(agent, state)
         if self.version < 3 and isinstance(agent, Tunable):

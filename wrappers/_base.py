@@ -13,19 +13,19 @@ from numpy.typing import ArrayLike
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.binding import is_built_in, overridden
-from bandit_env._formulas.state import NotCompilable
+from bandit_env._formulas.state import NotCompilable, same
 from bandit_env._policy.abilities import Abilities, stated_by, wrapped
 from bandit_env._policy.agent import (
     Agent,
     abilities_of,
     act_of,
-    check_chances_apply,
     check_takes_totals,
     create,
     listed,
     update_each,
 )
 from bandit_env._policy.bulk import Floats, Ints, all_or_nothing, checked_history, checked_totals
+from bandit_env._policy.own_act import check_chances_apply
 from bandit_env._policy.plan import Plan
 from bandit_env._policy.protocol import STEPS
 from bandit_env._policy.tuning import Derived, Tunable
@@ -88,7 +88,7 @@ class AgentWrapper(Tunable):
         """The probability with which `act`, given the same mask, would now give each arm."""
         with self._atomic:
             self._catch_up()
-            check_chances_apply(self, mask)
+            check_chances_apply(self, refuse_in_doubt=_built_in_base(type(self)) is AgentWrapper)
             if not (chances := getattr(self._agent, "probabilities", None)):
                 raise InputError(f"{type(self._agent).__name__} has no method probabilities")
             return np.asarray(chances() if mask is None else chances(mask=mask))
@@ -109,7 +109,8 @@ class AgentWrapper(Tunable):
 
     @property
     def unwrapped(self) -> Agent:
-        return getattr(self._agent, "unwrapped", self._agent)  # type: ignore[no-any-return]
+        with self._atomic:
+            return getattr(self._agent, "unwrapped", self._agent)  # type: ignore[no-any-return]
 
     def compiled_form(self) -> Plan:
         if reason := self._abilities().not_compiled:
@@ -118,28 +119,31 @@ class AgentWrapper(Tunable):
 
     def get_state(self) -> dict[str, Any]:
         with self._atomic:
-            state = {k: v for k, v in super().get_state().items() if k not in ("agent", "_agent", "_factory")}
+            held = {id(each) for each in (self._agent, *self._given_agents())}  # the constructor sets these
+            state = {
+                k: v
+                for k, v in super().get_state().items()
+                if id(v) not in held and k not in ("agent", "_factory")
+            }
             return state if self._was_given_agent() else state | {"agent": self._agent}
 
     def set_state(self, state: dict[str, Any]) -> None:
         with self._atomic:
             if not self._was_given_agent():
-                self._agent = state["agent"]
-                if self.agent is not self._agent and isinstance(self.agent, Agent):
-                    vars(self)["agent"] = self._agent
+                new = self._agent
+                vars(self).update({name: state["agent"] for name, each in vars(self).items() if each is new})
             super().set_state({name: value for name, value in state.items() if name != "agent"})
 
     def reset(self, seed: int | None = None) -> None:
         with self._atomic:
-            if self._was_given_agent():
-                self._agent.reset(seed)
-                super().reset(seed)
-                return
-            before = self._agent
+            was_given, before = self._was_given_agent(), self._agent
+            for number, agent in enumerate(self._given_agents()):
+                agent.reset(seed if seed is None else seed + number)
             super().reset(seed)
-            if not _checks.accepts(type(self), "seed"):
-                self._agent.reset(seed)
-            self._pass_settings(before, self._agent)
+            if not was_given:
+                if not _checks.accepts(type(self), "seed"):
+                    self._agent.reset(seed)
+                self._pass_settings(before, self._agent)
 
     def __repr__(self) -> str:
         with self._atomic:
@@ -177,11 +181,34 @@ class AgentWrapper(Tunable):
             changes = {name: value for name, value in changes.items() if name != "rng"}
         super()._assign(changes, lasting)
 
+    def _derived_from(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """A user's argument can be assigned only if the constructor does no more than check and keep it."""
+        cls = type(self)
+        if arguments.keys() <= _checks.parameters(_built_in_base(cls)).keys():
+            return super()._derived_from(arguments)
+        given = self._arguments() | self._tuned | ({"seed": 0} if _checks.accepts(cls, "seed") else {})
+        twins = [cls(**with_copies(given | changes)) for changes in ({}, {}, arguments)]
+        old, again, new = (vars(twin) | {"_agent": repr(twin._agent), "_call": None} for twin in twins)
+        changed = {
+            name
+            for name in new
+            if same(old.get(name), again.get(name)) and not same(old.get(name), new[name])
+        }
+        if changed - {*arguments, "reward_range"} or not all(
+            same(new.get(k), v) for k, v in arguments.items()
+        ):
+            raise InputError(
+                f"{' and '.join(arguments)} cannot be assigned to {cls.__name__}, since its constructor "
+                "builds on the value. Build a new one",
+                next(iter(arguments)),
+            )
+        return arguments | {name: new[name] for name in changed}
+
     # What it may use
 
     def _build(self, **offered: Any) -> Any:
         """A new agent from the factory. What was assigned to the one before it still holds."""
-        agent = new_agent(self._factory, {}, n_arms=self.n_arms, **offered)
+        agent = new_agent(self._factory, {}, "horizon" in self._TOLD_ANEW, n_arms=self.n_arms, **offered)
         if not (hasattr(agent, "act") and hasattr(agent, "update")):
             raise InputError(f"the callable must return an agent, not {_checks.shown(agent)}", "agent")
         self._pass_settings(vars(self).get("_agent"), agent)
@@ -196,6 +223,9 @@ class AgentWrapper(Tunable):
     def _all_or_nothing(self) -> contextlib.AbstractContextManager[None]:
         return all_or_nothing(layers(self))
 
+    def _given_agents(self) -> list[Any]:
+        return [each for each in self._arguments().values() if isinstance(each, Agent) or each is self._agent]
+
     def _was_given_agent(self) -> bool:
         return any(each is self._agent for each in self._arguments().values())
 
@@ -205,22 +235,25 @@ class AgentWrapper(Tunable):
         if name == "agent" or (name in own and self._arguments().get(name) is self._agent):
             return "build a new wrapper"
         if name in own and self._ASSIGNABLE is not None and name not in self._ASSIGNABLE:
-            built_in = next(base for base in type(self).__mro__ if is_built_in(base))
-            return "build a new one" if name in _checks.parameters(built_in) else None
+            return "build a new one" if name in _checks.parameters(_built_in_base(type(self))) else None
         if name == "reward_range" and not overridden(self, ["update"]):
             low, high = getattr(self._agent, name, Agent.reward_range)
             return (
                 None if low <= value[0] <= value[1] <= high else f"the {inner} takes only [{low:g}, {high:g}]"
             )
-        is_inside = any(
-            hasattr(each, name) or name in _checks.parameters(type(each)) for each in layers(self)[1:]
-        )
+        is_argument = any(name in _checks.parameters(type(each)) for each in layers(self._agent))
+        is_inside = is_argument or any(hasattr(each, name) for each in layers(self._agent))
         is_own = name in (*own, *vars(self), "rng", "seed", "reward_range", "act", "update", "probabilities")
         is_own |= any(name in vars(base) for base in type(self).__mro__ if not is_built_in(base))
-        if lasting and is_inside and not is_own:
+        # In play, a wrapper may begin to keep state of its own under a name that is no argument inside.
+        if is_inside and not is_own and (lasting or is_argument):
             kept = ". A new agent at each restart or reset is given it too" * ("_factory" in vars(self))
             return f"it belongs to the {inner} inside. Assign to `agent` or to `unwrapped`{kept}"
         return None
+
+
+def _built_in_base(cls: type) -> type:
+    return next(base for base in cls.__mro__ if is_built_in(base))
 
 
 def layers(agent: Any) -> list[Any]:
@@ -233,8 +266,17 @@ def first_of(kind: type[W], agent: Any) -> W | None:
     return next((layer for layer in layers(agent) if isinstance(layer, kind)), None)
 
 
-def new_agent(factory: Callable[..., Agent], arguments: dict[str, Any], **offered: Any) -> Agent:
-    """As `create`. An agent that it would give to a wrapper is a pattern, of which that gets a new copy."""
+def _takes_horizon(agent: Any) -> bool:
+    return isinstance(agent, Agent) and "horizon" in _checks.parameters(type(agent))
+
+
+def new_agent(
+    factory: Callable[..., Agent], arguments: dict[str, Any], retold: bool = False, **offered: Any
+) -> Agent:
+    """As `create`. An agent that it would give to a wrapper is a pattern, of which that gets a new copy.
+
+    With `retold`, the copy has the horizon that is offered in place of its own.
+    """
     whole = functools.partial(factory)
     if not (isinstance(whole.func, type) and issubclass(whole.func, AgentWrapper)):
         return create(factory, arguments, **offered)
@@ -244,11 +286,22 @@ def new_agent(factory: Callable[..., Agent], arguments: dict[str, Any], **offere
             for layer in layers(value):
                 if isinstance(layer, Tunable) and layer._adjusted.keys() & STEPS:
                     layer._pattern()  # which refuses it, since the method belongs to the pattern
-            (value := copy.deepcopy(value)).reset(offered.get("seed"))
+            value = copy.deepcopy(value)
+            if retold and (told := next(filter(_takes_horizon, layers(value)), None)):
+                told._rebuild(told._arguments() | {"horizon": offered["horizon"]})
+                vars(told).get("_assigned", {}).pop("horizon", None)
+            value.reset(offered.get("seed"))
         return value
 
     keywords, arguments = ({name: fresh(each[name]) for name in each} for each in (whole.keywords, arguments))
     return create(functools.partial(whole.func, *map(fresh, whole.args), **keywords), arguments, **offered)
+
+
+def with_copies(arguments: dict[str, Any]) -> dict[str, Any]:
+    """For a constructor that must not touch the agents among them."""
+    return {
+        name: copy.deepcopy(each) if isinstance(each, Agent) else each for name, each in arguments.items()
+    }
 
 
 def teach(agent: Any, arms: Ints, rewards: Floats) -> None:

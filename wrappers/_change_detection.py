@@ -92,6 +92,7 @@ class RestartOnChange(Forgetting):
     """
 
     state_as_lists = True
+    _KIND = "detector"
     _ASSIGNABLE = ("scope", "delta", "forced", "forced_scale", "every")
 
     def __init__(

@@ -7,7 +7,6 @@ from typing import Any
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import State
-from bandit_env._policy.abilities import Abilities
 from bandit_env._policy.agent import Agent
 from bandit_env._policy.protocol import observe
 from bandit_env.wrappers._forgetting import AUTO, Forgetting, keep_deadline
@@ -23,6 +22,7 @@ class Discounted(Forgetting):
     """
 
     state_as_lists = True
+    _KIND = "discount"
     _ASSIGNABLE = ("discount",)
 
     def __init__(
@@ -42,10 +42,6 @@ class Discounted(Forgetting):
         self.discount = _checks.real("discount", discount, above=0)
         if self.discount > 1:
             raise InputError(f"discount must be at most 1, not {discount}", "discount")
-
-    @staticmethod
-    def _obstacle(inner: Abilities) -> str | None:
-        return inner.cannot_forget or inner.cannot_discount
 
     def scratch(self) -> dict[str, Any]:
         return {"allowance": 0.0}  # the factor by which the totals may yet shrink before the policy is told

@@ -19,7 +19,6 @@ from bandit_env._policy.plan import Plan
 from bandit_env._policy.protocol import lift_mask, observe, set_mask
 from bandit_env._policy.rule import RuleAgent, formula_horizon
 from bandit_env._policy.stateful import knowledge_of
-from bandit_env._reach import OutOfReach
 from bandit_env.wrappers._base import AgentWrapper
 
 AUTO = "auto"
@@ -59,6 +58,7 @@ class Forgetting(AgentWrapper, RuleAgent):
     horizon: int | None = None
     state_as_lists = True
     _ASSIGNABLE: ClassVar[tuple[str, ...]] = ()
+    _KIND: ClassVar[str]
     _agent: RuleAgent
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -114,20 +114,9 @@ class Forgetting(AgentWrapper, RuleAgent):
             self._current()
             return RuleAgent.act(self, observation, mask)
 
-    @staticmethod
-    def _obstacle(inner: Abilities) -> str | None:
-        return inner.cannot_forget
-
     def _checked_inner(self) -> Abilities:
-        able, name = abilities_of(self._agent), type(self).__name__
-        if isinstance(self._agent, RuleAgent) and able.needs_order:
-            raise InputError(
-                f"{name} needs a policy that uses only each arm's totals, and {type(self._agent).__name__} "
-                f"does not: {able.needs_order}",
-                "agent",
-            )
-        if reason := self._obstacle(able):
-            raise OutOfReach(f"{name} cannot take {type(self._agent).__name__}: {reason}", "agent")
+        (able := abilities_of(self._agent)).check_forgets(self._KIND)
+        self._agent._forgetting = self._KIND
         return able
 
     def scratch(self) -> dict[str, Any]:

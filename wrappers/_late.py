@@ -226,14 +226,15 @@ class LateFeedback(AgentWrapper):
 
     def get_state(self) -> dict[str, Any]:
         state = super().get_state()
-        for name in ("_trick", "_timing", "_end", "_awaited", *Timing._fields):  # the rest gives these
+        state.pop("_trick", None)
+        for name in ("_timing", "_end", "_awaited", *Timing._fields):  # the rest gives these
             del state[name]
         state["steps"], state["seeded"] = state.pop("_steps"), state.pop("_seeded")
         state["in_flight"] = [list(each) for each in sorted(state.pop("_in_flight") + state.pop("_due"))]
         return state | ({"overdue": True} if self._steps >= self._end else {})
 
     def set_state(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        state, self._trick = dict(state), first_of(DoublingTrick, self._agent)
         self._steps, self._seeded = _checks.integer("steps", state.pop("steps"), low=0), state.pop("seeded")
         self._end = self._steps + (not state.pop("overdue", False))
         self._in_flight, self._awaited = [], [0] * self.n_arms

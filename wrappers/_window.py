@@ -58,6 +58,7 @@ class SlidingWindow(Forgetting):
     """
 
     state_as_lists = True
+    _KIND = "window"
 
     def __init__(
         self,

@@ -41,6 +41,17 @@ class Abilities:
     leap: Formula | None = None  # the accelerator or the static method by which it skips steps
     races: bool = False  # whether it may race on arms whose rewards are nearly all 0
 
+    def check_forgets(self, how: str) -> None:
+        """Refuse a policy that cannot forget by a window, a discount or a detector."""
+        if self.needs_order and self.cannot_forget is None:
+            raise _checks.InputError(
+                f"a {how} needs a policy that uses only each arm's totals, and {self.name} does not: "
+                f"{self.needs_order}",
+                "agent",
+            )
+        if reason := self.cannot_forget or (how == "discount" and self.cannot_discount):
+            raise OutOfReach(f"a {how} cannot take {self.name}: {reason}", "agent")
+
     def check_restart(self, step: int, horizon: int) -> None:
         """Refuse a restart after `step` that needs more than the longest horizon."""
         if self.longest_horizon is not None and horizon > self.longest_horizon:
@@ -89,7 +100,7 @@ def wrapped(stated: Abilities, inner: Abilities, inner_name: str) -> Abilities:
         refuses_history=stated.refuses_history,
         explores_by_power=stated.explores_by_power or inner.explores_by_power,
         needs_order=stated.needs_order if own_update else inherited or stated.refuses_history,
-        cannot_forget=f"it is a wrapper. Put the {stated.name} outside",
+        cannot_forget=f"it is in a wrapper. Put the {stated.name} outside",
         cannot_count=f"{stated.name} has an update of its own" if own_update else inner.cannot_count,
         carried=(),
     )

@@ -1,13 +1,11 @@
 """The interface that every agent has."""
 
-import copy
 import dataclasses
 import functools
 import inspect
 import math
 import os
 import threading
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from types import MethodType
@@ -17,7 +15,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bandit_env import _checks, _limits
-from bandit_env._formulas.binding import is_built_in, overridden
 from bandit_env._formulas.state import NotCompilable
 from bandit_env._policy.abilities import Abilities, stated_by
 from bandit_env._policy.bulk import Binary, all_or_nothing, checked_history, not_binary
@@ -254,31 +251,6 @@ def act_of(agent: Any, observation: Any, mask: Any) -> int:
         raise _checks.InputError(f"{type(agent).__name__}.act takes no mask. Add the parameter to it", "mask")
     arm: int = agent.act(*given) if mask is None else agent.act(*given, mask=mask)
     return arm
-
-
-def check_chances_apply(agent: Agent, mask: Any) -> None:
-    """Built-in probabilities are those of the built-in `act`. They do not hold for another choice.
-
-    An `act` that only takes notes makes the same choice, so each of the two is tried once on a copy.
-    """
-    if overridden(agent, ("act", "probabilities")) != ["act"]:
-        return
-    codes = (getattr(each, "__code__", None) for each in (agent.act, inspect.unwrap(agent.act)))
-    if any(code and "probabilities" in code.co_names for code in codes):  # it draws from them
-        return
-    problem = f"{type(agent).__name__} has an act of its own, but does not state its probabilities"
-    built_in = next(act for base in type(agent).__mro__ if is_built_in(act := vars(base).get("act")))
-    try:
-        ours, theirs = copy.deepcopy(agent), copy.deepcopy(agent)
-    except (TypeError, RuntimeError):
-        warnings.warn(f"{problem}. These are right only if it chooses as its base class does", stacklevel=3)
-        return
-    if (
-        "act" in vars(agent)
-        or act_of(ours, None, mask) != built_in(theirs, None, mask)  # type: ignore[misc]
-        or ours.unwrapped.rng.random() != theirs.unwrapped.rng.random()
-    ):
-        raise _checks.InputError(f"{problem}. Write the method probabilities(mask=None) too")
 
 
 def create(factory: Callable[..., Agent], arguments: dict[str, Any], **offered: Any) -> Agent:

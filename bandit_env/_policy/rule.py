@@ -15,7 +15,7 @@ from bandit_env._formulas import binding
 from bandit_env._formulas.state import NotCompilable, State, fields, same
 from bandit_env._policy import stateful
 from bandit_env._policy.abilities import Abilities, replaced_steps, stated_by
-from bandit_env._policy.agent import check_chances_apply, check_takes_totals, checked_reward, range_error
+from bandit_env._policy.agent import check_takes_totals, checked_reward, range_error
 from bandit_env._policy.bulk import (
     Floats,
     Mask,
@@ -25,6 +25,7 @@ from bandit_env._policy.bulk import (
     warn_if_a_mask,
 )
 from bandit_env._policy.class_formulas import flag, formulas_of
+from bandit_env._policy.own_act import check_chances_apply
 from bandit_env._policy.plan import Plan, Stage
 from bandit_env._policy.protocol import FLAGS, SLOTS, TOTALS, lift_mask, observe, set_mask
 from bandit_env._policy.stateful import LARGEST_HORIZON, formula_horizon, knowledge_of
@@ -89,6 +90,7 @@ class RuleAgent(Tunable):
     state: Any = Derived(lambda agent: agent._state)
     _state: State = Derived(_first_state)  # type: ignore[assignment]
     _watched: tuple[tuple[str, Any], ...] = ()  # parameters that can change unannounced, and their values
+    _forgetting = ""  # the kind of wrapper that edits its totals, if one does. It limits what can be assigned
     _slots: ClassVar[dict[str, binding.Slot]] = SLOTS
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -157,7 +159,7 @@ class RuleAgent(Tunable):
         """The probability with which `act`, given the same mask, would now give each arm."""
         with self._atomic:
             available = np.ones(self.n_arms, bool) if mask is None else checked_mask(mask, self.n_arms)
-            check_chances_apply(self, mask)
+            check_chances_apply(self)
             return self._chances(available)
 
     @property
@@ -224,7 +226,9 @@ class RuleAgent(Tunable):
             stated,
             not_compiled=(replaced := replaced_steps(stated)),
             needs_order=needs_order,
-            cannot_forget=None if is_kept_up else "it has learn, so it also needs revise in order to forget",
+            cannot_forget=None
+            if is_kept_up or needs_order
+            else "it has learn, so it also needs revise in order to forget",
             carried=() if replaced else lasting if needs_order else TOTALS,
             masks="choose" in rule.masked,
             takes_sums=takes_sums,
@@ -273,11 +277,14 @@ class RuleAgent(Tunable):
         state = self._state if vars(self).keys() & {"_state", "_unpickled"} else None
         horizon, reward_range = self.horizon, self.reward_range
         super()._assign(changes, lasting)
+        read = {*self._settings_read(), *_checks.parameters(type(self))}
+        if self._forgetting and not changes.keys().isdisjoint(read):
+            self._abilities().check_forgets(self._forgetting)
         if state is None:
             return
-        held, read = fields(state), {*self._settings_read(), *_checks.parameters(type(self))}
+        held = fields(state)
         # A parameter may also be a property that is computed from the attribute.
-        if read.isdisjoint(changes) and all(
+        if changes.keys().isdisjoint(read) and all(
             same(held[binding.PARAMETER + name], each) for name, each in self._parameters().items()
         ):
             return

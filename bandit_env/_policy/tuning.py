@@ -4,7 +4,7 @@ import sys
 from abc import ABCMeta
 from collections.abc import Callable, Collection
 from types import FrameType
-from typing import Any
+from typing import Any, ClassVar
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
@@ -34,11 +34,13 @@ class Derived:
         return self._of_class if agent is None else self._get(agent)
 
 
-def _is_in_play(frame: FrameType | None) -> bool:
-    """Whether this code was called by an agent's `act` or `update`."""
+def is_in_play(frame: FrameType | None) -> bool:
+    """Whether this code was called by an agent's `act` or `update`, or by a wrapper as it sets up."""
     while frame:
-        if frame.f_code.co_name in STEPS and isinstance(frame.f_locals.get("self"), Agent):
-            return True
+        if (name := frame.f_code.co_name) in (*STEPS, "__init__", "_build"):
+            caller = frame.f_locals.get("self")
+            if isinstance(caller, Agent) and (name in STEPS or hasattr(type(caller), "_build")):
+                return True
         frame = frame.f_back
     return False
 
@@ -55,6 +57,20 @@ class Tunable(Agent, metaclass=_NotingConstruction):
     _adjusted: dict[str, Any] = {}  # noqa: RUF012 (the other settings)
     _tuned: dict[str, Any] = {}  # noqa: RUF012 (the arguments that were assigned in play)
 
+    # Arguments that were added when users' subclasses could already have attributes of those names. Such an
+    # attribute is the built-in class's only if it is among those `_taken`, which the constructor was given.
+    _OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    _taken: tuple[str, ...] = ()
+
+    def _take(self, **arguments: Any) -> None:
+        self._taken = tuple(
+            name for name in arguments if arguments[name] is not None or is_built_in(type(self))
+        )
+        vars(self).update({name: arguments[name] for name in self._taken})
+
+    def _optional(self, name: str) -> Any:
+        return getattr(self, name) if name in self._taken else None
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name[0] == "_":
             object.__setattr__(self, name, value)
@@ -65,7 +81,7 @@ class Tunable(Agent, metaclass=_NotingConstruction):
                 return
             caller = sys._getframe(1)
             is_state = caller.f_locals.get("self") is self and name not in _checks.parameters(type(self))
-            self._set({name: value}, lasting=not (is_state or _is_in_play(caller)))
+            self._set({name: value}, lasting=not (is_state or is_in_play(caller)))
 
     def _set(self, changes: dict[str, Any], lasting: bool = True) -> None:
         """Make all of these assignments, or none."""
@@ -78,14 +94,13 @@ class Tunable(Agent, metaclass=_NotingConstruction):
                 raise
 
     def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        parameters = _checks.parameters(type(self))
+        theirs = {name for name in self._OPTIONAL if getattr(self, name, None) is not None} - {*self._taken}
+        parameters = _checks.parameters(type(self)).keys() - theirs - {"n_arms", "seed"}
         if changes.get("n_arms", self.n_arms) != self.n_arms:
             raise InputError("an agent's n_arms cannot change. Build a new agent", "n_arms")
         if "seed" in changes and _checks.accepts(type(self), "seed") and "seed" not in vars(self):
             raise InputError("assigning a seed has no effect. Call reset(seed=...), or assign rng", "seed")
-        arguments = {
-            name: changes[name] for name in changes if name in parameters.keys() - {"n_arms", "seed"}
-        }
+        arguments = {name: value for name, value in changes.items() if name in parameters}
         others = [name for name in changes if name not in arguments and name in self._settings_read()]
         derived = {}
         if arguments and (lasting or not overridden(self, STEPS)):  # which may assign it at every step
@@ -105,7 +120,7 @@ class Tunable(Agent, metaclass=_NotingConstruction):
 
     def _settings_read(self) -> Collection[str]:
         """The attributes that decide how it plays, beside the constructor's arguments."""
-        return *STEPS, "reward_range"
+        return *STEPS, *self._taken, "reward_range"
 
     def _derived_from(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Let the constructor check these arguments. Return them and what it derives from them, by name."""

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bandit_env import InputError
-from bandit_env.agents import IMED, KLUCB, UCB, UCB1, Agent, EpsilonGreedy, IndexAgent, Thompson
+from bandit_env.agents import IMED, KLUCB, MOSS, UCB, UCB1, Agent, EpsilonGreedy, IndexAgent, Thompson
 from bandit_env.experiments import Experiment
 from bandit_env.rl import BatchedAgent
 from bandit_env.wrappers import (
@@ -117,27 +117,124 @@ def test_any_policy_with_indices_pulls_the_highest():
     assert set(play(worst(3), 9)) == {0}
 
 
-def test_an_act_that_only_takes_notes_keeps_the_probabilities():
+def test_probabilities_under_an_act_of_ones_own():
     class Counting(Thompson):
-        calls = 0
-
         def act(self, observation=None, mask=None):
-            self.calls += 1
-            return super().act(observation, mask)
+            arm = super().act(observation, mask=mask)
+            log.append(arm)
+            return arm
+
+    class Passing(AgentWrapper):
+        def act(self, *args, **kwargs):
+            return self.agent.act(*args, **kwargs)
 
     class Drawing(Thompson):
         def act(self, observation=None):
             return int(self.rng.choice(self.n_arms, p=self.probabilities()))
 
-    class Mirrored(AgentWrapper):
+    class Exploring(AgentWrapper):
         def act(self, observation=None, mask=None):
-            return 1 - self.agent.act()
+            return 0 if self.rng.random() < 0.3 else self.agent.act()
 
-    for agent in Counting(2, seed=0), Drawing(2, seed=0):
+    log = []
+    for agent in Counting(2, seed=0), Passing(Thompson(2)):
         assert agent.probabilities() == pytest.approx([0.5, 0.5])
-        assert agent.act() in (0, 1)
+    assert (log, Drawing(2).act() in (0, 1)) == ([], True)
+    with pytest.warns(UserWarning, match="right only if it chooses as its base does"):
+        Drawing(2).probabilities()
     with pytest.raises(InputError, match="Write the method probabilities"):
-        Mirrored(Thompson(2)).probabilities()
+        Exploring(Thompson(2)).probabilities()
+
+
+def test_what_a_factory_assigns_is_its_own_at_each_restart():
+    def tuned(n_arms, horizon):
+        agent = EpsilonGreedy(n_arms)
+        agent.epsilon = 1 / horizon
+        return agent
+
+    play(agent := DoublingTrick(tuned, 3, [4, 14]), 5)
+    assert agent.unwrapped.epsilon == 0.1
+
+
+@pytest.mark.parametrize("wrapper", [Flipped, LateFeedback, SlidingWindow])
+def test_a_wrapped_pattern_is_told_each_horizon(wrapper):
+    play(agent := DoublingTrick(partial(wrapper, MOSS(3, horizon=9)), 3, [20, 70]), 21)
+    assert (agent.unwrapped.horizon, agent.unwrapped.pulls.sum()) == (50, 1)
+
+
+class Warm(AgentWrapper):
+    def __init__(self, inner, spare, label=""):
+        super().__init__(inner)
+        inner.add_totals([5, 5], [1, 2])
+        inner.epsilon /= 2
+        self.inner, self.spare, self.label = inner, spare, label
+
+    def update(self, arm, reward):
+        self.inner.update(arm, reward), self.spare.update(arm, reward)
+
+
+def test_a_constructor_that_works_on_its_agents_does_so_once():
+    agent = Warm(EpsilonGreedy(2), UCB(2))
+    agent.label = "mine"
+    agent.save("agent.json")
+    for each in agent, Warm.load("agent.json"):
+        each.update(0, 1.0)
+        assert (each.pulls.sum(), each.spare.pulls.sum(), each.epsilon, each.label) == (11, 1, 0.05, "mine")
+        each.reset()
+        assert (each.pulls.sum(), each.spare.pulls.sum()) == (10, 0)
+    assert agent.epsilon == 0.05
+
+
+def test_an_argument_that_a_users_wrapper_builds_on_is_refused():
+    class From(DoublingTrick):
+        def __init__(self, n_arms, t0):
+            super().__init__(EpsilonGreedy, n_arms, Geometric(t0, 2))
+            self.t0 = t0
+
+    class Shadowing(AgentWrapper):
+        def update(self, arm, reward):
+            self.epsilon /= 2
+
+    with pytest.raises(InputError, match="builds on the value"):
+        (agent := From(3, 10)).t0 = 20
+    agent.unwrapped.epsilon = 1
+    with pytest.raises(InputError, match="epsilon was assigned inside this From"):
+        Experiment(horizon=9, agents=[agent])
+    with pytest.raises(InputError, match="belongs to the EpsilonGreedy inside"):
+        Shadowing(EpsilonGreedy(2)).update(0, 1)
+
+
+def test_an_assignment_that_the_wrapper_could_not_play_is_refused():
+    agent = SlidingWindow(EpsilonGreedy, 3, window=9)
+    agent.save("agent.json")
+    for each in agent, Agent.load("agent.json"):
+        with pytest.raises(InputError, match="a window needs a policy that uses only each arm's totals"):
+            each.unwrapped.step_size = 0.5
+        assert len(play(each, 20)) == 20
+
+
+def test_a_subclass_keeps_its_own_attribute_under_the_name_of_a_newer_argument():
+    class Mine(UCB):
+        c = 3.0
+
+    agent = Mine(3, sigma=2, seed=0)
+    agent.c = 10
+    assert (agent.c, play(agent, 99)) == (10, play(UCB(3, sigma=2, seed=0), 99))
+
+
+@pytest.mark.parametrize(
+    ("base", "name", "first", "later"),
+    [(Thompson, "prior", (1, 30), (50, 1)), (UCB, "c", 3, 0.1), (EpsilonGreedy, "initial", 5, -1)],
+)
+def test_an_argument_that_a_subclass_fixes_can_still_be_assigned(base, name, first, later):
+    class Fixed(base):
+        def __init__(self, n_arms, seed):
+            super().__init__(n_arms, seed=seed, **{name: first})
+
+    agent = Fixed(3, 0)
+    agent.probabilities()
+    setattr(agent, name, later)
+    assert play(agent, 99) == play(base(3, seed=0, **{name: later}), 99)
 
 
 def test_the_names_of_the_accelerators_are_free():

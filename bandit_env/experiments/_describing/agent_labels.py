@@ -27,7 +27,7 @@ def of_policy(stem: str, given: dict[str, Any], told: Any) -> str:
     shown = {
         name: value
         for name, value in (given | {"horizon": told}).items()
-        if isinstance(value, int | float | str)
+        if isinstance(value, int | float | str) or ((stem, name) == ("Thompson", "prior") and value)
     }
     listed = ", ".join(f"{name}={value}" for name, value in shown.items())
     return stem + f"({listed})" * bool(listed)

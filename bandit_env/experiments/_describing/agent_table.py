@@ -28,7 +28,7 @@ from bandit_env.experiments._describing.wrapping import (
     timing_table,
 )
 from bandit_env.wrappers import AgentWrapper, DoublingTrick, LateFeedback, NoRestartDoublingTrick
-from bandit_env.wrappers._base import layers, new_agent
+from bandit_env.wrappers._base import layers, new_agent, settings_inside
 from bandit_env.wrappers._phase import PHASES, shifted
 from bandit_env.wrappers._timing import Timing
 
@@ -54,6 +54,15 @@ def as_table(given: Any) -> dict[str, Any]:
         return _forgetting_table(given.func, dict(zip(SUPPLIED, given.args, strict=False)) | given.keywords)
     if type(given) in (DoublingTrick, NoRestartDoublingTrick):
         return _with_settings(as_table(given._factory) | {"doubling": Doubling.of(given)._asdict()}, given)
+    if (
+        isinstance(given, AgentWrapper)
+        and not given._was_given_agent()
+        and (inside := settings_inside(given))
+    ):
+        raise InputError(
+            f"{' and '.join(inside)} was assigned inside this {type(given).__name__}, and an experiment "
+            "builds new agents from its arguments alone. Give the value there"
+        )
     if isinstance(given, Agent):
         arguments = {name: value for name, value in given._pattern().items() if name != "n_arms"}
         untold = {"horizon": UNKNOWN} if _checks.parameters(type(given)).get("horizon") else {}
