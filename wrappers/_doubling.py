@@ -87,9 +87,11 @@ class DoublingTrick(AgentWrapper):
             )
         self.schedule = as_schedule(schedule)
         self.horizon_rule = _checks.choice("horizon_rule", horizon_rule, HORIZON_RULES)
-        self.random_phase = _checks.flag("random_phase", random_phase)
+        vars(self).setdefault(
+            "random_phase", _checks.flag("random_phase", random_phase)
+        )  # or a subclass's own
         self.on_restart, self._factory, self._seen = on_restart, agent, 0
-        self._begin(self._drawn_phase())
+        self._begin(self._drawn_phase() if random_phase else None)
         self._warn_of_a_lost_bound()
         is_policy = is_class(agent) and isinstance(self._agent, RuleAgent) and is_built_in(type(self._agent))
         self._checks_rewards = not (is_policy and is_built_in(type(self)))  # a built-in policy does so itself
@@ -137,8 +139,8 @@ class DoublingTrick(AgentWrapper):
 
     # The terms
 
-    def _drawn_phase(self) -> int | None:
-        return int(self.rng.integers(PHASES)) if self.random_phase else None
+    def _drawn_phase(self) -> int:
+        return int(self.rng.integers(PHASES))
 
     def _shift(self, phase: int | None) -> None:
         self._phase, self._terms = phase, self.schedule if phase is None else shifted(self.schedule, phase)
@@ -268,10 +270,10 @@ class DoublingTrick(AgentWrapper):
         self._checks_rewards |= "reward_range" in changes
         self._note({name: value for name, value in own.items() if name != "on_restart"}, lasting)
         if own.keys() & {"schedule", "random_phase"}:
-            self._follow_schedule()
+            self._follow_schedule(own.get("random_phase", self._phase is not None))
 
-    def _follow_schedule(self) -> None:
-        self._shift(self._phase if self.random_phase and self._phase is not None else self._drawn_phase())
+    def _follow_schedule(self, is_shifted: bool) -> None:
+        self._shift((self._drawn_phase() if self._phase is None else self._phase) if is_shifted else None)
         self._warn_of_a_lost_bound()
         if not self._seen:
             self._begin(self._phase)

@@ -169,6 +169,8 @@ class Forgetting(AgentWrapper, RuleAgent):
         return RuleAgent.compiled_form(self)
 
     def _arguments(self) -> dict[str, Any]:
+        if "agent" not in _checks.parameters(type(self)):  # a subclass that names its own policy
+            return super()._arguments()
         given = {"agent": self._factory, "n_arms": self.n_arms}
         given |= {} if self.horizon is None else {"horizon": self.horizon}
         return given | {k: v for k, v in super()._arguments().items() if k not in (*given, "horizon")}

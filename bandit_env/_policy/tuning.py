@@ -1,5 +1,6 @@
 """Agents whose settings can be assigned later: the assignment takes effect and lasts, or it is refused."""
 
+import functools
 import sys
 from abc import ABCMeta
 from collections.abc import Callable, Collection
@@ -14,6 +15,7 @@ from bandit_env._policy.agent import Agent
 from bandit_env._policy.bulk import restore
 from bandit_env._policy.protocol import STEPS
 
+_PLAYING = (*STEPS, "update_many", "add_totals")
 _NEVER_DERIVED = ("rng", "_call", "_state", "_watched", "_agent", "_factory")
 
 
@@ -37,9 +39,9 @@ class Derived:
 def is_in_play(frame: FrameType | None) -> bool:
     """Whether this code was called by an agent's `act` or `update`, or by a wrapper as it sets up."""
     while frame:
-        if (name := frame.f_code.co_name) in (*STEPS, "__init__", "_build"):
+        if (name := frame.f_code.co_name) in (*_PLAYING, "__init__", "_build"):
             caller = frame.f_locals.get("self")
-            if isinstance(caller, Agent) and (name in STEPS or hasattr(type(caller), "_build")):
+            if isinstance(caller, Agent) and (name in _PLAYING or hasattr(type(caller), "_build")):
                 return True
         frame = frame.f_back
     return False
@@ -94,8 +96,10 @@ class Tunable(Agent, metaclass=_NotingConstruction):
                 raise
 
     def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        theirs = {name for name in self._OPTIONAL if getattr(self, name, None) is not None} - {*self._taken}
-        parameters = _checks.parameters(type(self)).keys() - theirs - {"n_arms", "seed"}
+        cls = type(self)
+        inherited = {name for name in self._OPTIONAL if is_built_in(_owner_of(cls, name))} - {*self._taken}
+        theirs = {name for name in inherited if getattr(self, name, None) is not None}
+        parameters = _checks.parameters(cls).keys() - theirs - {"n_arms", "seed"}
         if changes.get("n_arms", self.n_arms) != self.n_arms:
             raise InputError("an agent's n_arms cannot change. Build a new agent", "n_arms")
         if "seed" in changes and _checks.accepts(type(self), "seed") and "seed" not in vars(self):
@@ -172,6 +176,7 @@ class Tunable(Agent, metaclass=_NotingConstruction):
         return state
 
 
+@functools.lru_cache(maxsize=1024)
 def _owner_of(cls: type, argument: str) -> type:
     """The class whose constructor takes that argument first."""
     for base in cls.__mro__[:-1]:

@@ -217,8 +217,14 @@ def test_a_subclass_keeps_its_own_attribute_under_the_name_of_a_newer_argument()
     class Mine(UCB):
         c = 3.0
 
-    agent = Mine(3, sigma=2, seed=0)
-    agent.c = 10
+    class Renamed(UCB):
+        def __init__(self, n_arms, c=1.0):
+            super().__init__(n_arms, sigma=c)
+            self.c = c
+
+    agent, renamed = Mine(3, sigma=2, seed=0), Renamed(3)
+    agent.c = renamed.c = 10
+    assert renamed.sigma == 10
     assert (agent.c, play(agent, 99)) == (10, play(UCB(3, sigma=2, seed=0), 99))
 
 

@@ -308,13 +308,14 @@ def segments_of(agent: Agent, horizon: int) -> list[tuple[int, int]]:
     agent = agent.agent if isinstance(agent, LateFeedback) else agent
     if not isinstance(agent, DoublingTrick):
         return []
-    limit = _limits.RESTARTS_IN_A_PHASE if agent.random_phase else _limits.RESTARTS
+    is_shifted = agent._phase is not None
+    limit = _limits.RESTARTS_IN_A_PHASE if is_shifted else _limits.RESTARTS
     if agent.schedule._rough_restarts(horizon) < 1.01 * _limits.RESTARTS:  # spares 100,000 exact terms
-        terms = shifted(agent.schedule, 0) if agent.random_phase else agent.schedule
+        terms = shifted(agent.schedule, 0) if is_shifted else agent.schedule
         segments = list(itertools.islice(terms.segments(horizon), _limits.RESTARTS + 2))
         if len(segments) - 1 <= limit:
             if abilities_of(agent).longest_horizon is not None:
-                others = (shifted(agent.schedule, each) for each in range(PHASES * agent.random_phase))
+                others = (shifted(agent.schedule, each) for each in range(PHASES * is_shifted))
                 for each in (terms, *others):
                     for start, end in each.segments(horizon):
                         agent._check_segment(start, end)
