@@ -1,11 +1,17 @@
 """Multi-armed bandits for Gymnasium. Importing the package registers its environment ids."""
 
+import os as _os
+
 from gymnasium import register as _register
 
 from bandit_env._checks import InputError
 from bandit_env._version import __version__
 
 __all__ = ["InputError", "__version__"]
+
+# A checkout without symbolic links has plain files in the place of the links to agents/ and wrappers/.
+if _os.path.isfile(_os.path.join(__path__[0], "agents")):
+    __path__.append(_os.path.dirname(__path__[0]))
 
 for _name in ("BernoulliBandit", "GaussianBandit", "PoissonBandit", "ExponentialBandit"):
     _register(

@@ -51,6 +51,12 @@ def copy_checkout():
         Path("source/bandit_env", name).write_text(f"../{name}")
 
 
+def test_a_checkout_without_symbolic_links_works_from_its_root():
+    copy_checkout()
+    done = python("from bandit_env import agents, wrappers; print(agents.__file__)", cwd="source", check=True)
+    assert Path(done.stdout.strip()).samefile("source/agents/__init__.py")
+
+
 def test_the_wheel_holds_every_module_and_works_outside_the_checkout():
     copy_checkout()
     for name in ("pyproject.toml", "README.md", "LICENSE"):

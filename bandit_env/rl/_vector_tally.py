@@ -1,6 +1,5 @@
 """Counting the pulls and the regret of a vector environment, in any autoreset mode."""
 
-import contextlib
 import functools
 import warnings
 from collections.abc import Callable
@@ -32,9 +31,8 @@ def _compiled_count() -> Callable[..., float]:
     """As NumPy calls, counting would take a third as long as a whole native step."""
     import numba
 
+    # Numba's own cache would lie inside the package, and has no checksum.
     signature = "float64(int64[::1], float64[::1], float64[::1], int64[::1])"
-    with contextlib.suppress(Exception):  # no folder is writable, the disk is full, or the cache is damaged
-        return numba.njit(signature, cache=True)(_count)  # type: ignore[no-any-return]
     return numba.njit(signature)(_count)  # type: ignore[no-any-return]
 
 

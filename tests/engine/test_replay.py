@@ -186,3 +186,19 @@ def test_no_built_in_formula_would_trip_it(cls, monkeypatch):
     env = GaussianBandit([0, 0.5, 0.5]) if agent.reward_range[0] < 0 else BernoulliBandit([0.2, 0.5, 0.5])
     assert verdict(agent, 130, env) is None
     assert len(compared) >= 130
+
+
+def test_a_late_fallback_keeps_no_compiled_repetition(monkeypatch):
+    class Rare(RuleAgent):
+        @staticmethod
+        def choose(state, t, rng):
+            return int(2 ** -int(rng.random() < 0.002) > 0) * rng.integers(9)
+
+    def regrets(jobs):
+        (result,) = run(Experiment(horizon=1, repetitions=2000, env=ARMS, agents=[Rare]), jobs=jobs)
+        assert result.engine == "gymnasium"
+        return result.final_regret.tolist()
+
+    late = regrets(2)
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    assert late == regrets(1)

@@ -247,3 +247,13 @@ def test_an_old_folder_resumes_only_with_the_type_that_it_was_run_with(stored, o
     with pytest.raises(InputError, match="different experiment"):
         typed(other)
     assert typed(other, stored, repetitions=3) == [10 - regret, regret]
+
+
+def test_5_and_5_point_0_are_different_for_a_users_environment():
+    mine = written(MODULE)
+    mine.settings["env"] = {"id": mine.Arms, "means": [0, 1]}
+    played(mine)
+    played(mine, 3)
+    mine.settings["env"] = {"id": mine.Arms, "means": [0, 1.0]}
+    with pytest.raises(InputError, match="another value for environment"):
+        played(mine, 3)

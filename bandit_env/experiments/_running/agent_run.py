@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bandit_env._engine.compiler.versions import UnusableNumba
+from bandit_env._engine.errors import NotCompilable
 from bandit_env._policy.rule import LARGEST_HORIZON
 from bandit_env._results import AgentResult
 from bandit_env.experiments._describing.agent_table import AgentTable, segments_of
@@ -98,6 +100,15 @@ class AgentRun:
         self.simulation = self.simulation.resumed(arrays["t"], str(arrays["reason"]))
         self._horizon_guess = arrays["horizon_guess"]
         self.sums = RepetitionSums.from_arrays(arrays, self.repetitions)
+
+    def fall_back(self, reason: NotCompilable) -> None:
+        """Go on in the Gymnasium loop. Compiled repetitions go, unless the fault is only Numba's.
+
+        They may be wrong, and those that ran through are no fair sample of all.
+        """
+        self.simulation = self.simulation.in_gymnasium(reason)
+        if not isinstance(reason, UnusableNumba):
+            self.sums = RepetitionSums(self.repetitions)
 
     def result(self) -> AgentResult:
         return result_of(self.agent.table(), self.arrays())

@@ -11,7 +11,7 @@ from bandit_env._engine.errors import NotCompilable
 from bandit_env.experiments._running import libraries
 from bandit_env.experiments._running.agent_run import AgentRun
 from bandit_env.experiments._running.progress import Progress, duration, progress_bar
-from bandit_env.experiments._running.simulation import AgentError
+from bandit_env.experiments._running.simulation import AgentError, Simulation
 from bandit_env.experiments._running.workers import Outcome, Workers
 
 __all__ = ["dispatch", "progress_bar", "warn_if_long"]
@@ -79,7 +79,7 @@ def dispatch(
     for queue in queues:
         if not queue.waiting:
             on_change(queue.agent_run, True)
-    running: dict[Future[Outcome], tuple[_Queue, range]] = {}
+    running: dict[Future[Outcome], tuple[_Queue, range, Simulation]] = {}
     slots, asked = workers.slots(), time.monotonic()
     silent_since: float | None = asked  # until a first batch comes back
     try:
@@ -94,13 +94,14 @@ def dispatch(
                     and queue.batches_running < min(slots, workers.share(simulation, total))
                 ):
                     batch = queue.take(slots)
-                    running[workers.submit(simulation, batch, total)] = queue, batch
+                    running[workers.submit(simulation, batch, total)] = queue, batch, simulation
                     queue.batches_running += 1
             for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                queue, batch = running.pop(future)
+                queue, batch, simulation = running.pop(future)
                 queue.batches_running -= 1
                 silent_since = None
-                if outcome := _collect(future, queue, batch, workers):
+                is_current = simulation is queue.agent_run.simulation  # or it has fallen back meanwhile
+                if is_current and (outcome := _collect(future, queue, batch, workers, progress)):
                     _note_versions(outcome, queue.agent_run, workers, progress)
                     progress.update(len(batch))
                     if outcome.compiled_meanwhile and workers.elsewhere:
@@ -133,15 +134,19 @@ def _note_versions(outcome: Outcome, agent_run: AgentRun, workers: Workers, prog
             warnings.warn(notice, RuntimeWarning, stacklevel=2)
 
 
-def _collect(future: Future[Outcome], queue: _Queue, batch: range, workers: Workers) -> Outcome | None:
+def _collect(
+    future: Future[Outcome], queue: _Queue, batch: range, workers: Workers, progress: Progress
+) -> Outcome | None:
     """Add a finished batch to its agent's sums. A batch that failed gives None."""
     agent_run = queue.agent_run
     try:
         outcome = future.result()
     except NotCompilable as reason:
         workers.forget(agent_run.simulation)
-        agent_run.simulation, queue.batch_size = agent_run.simulation.in_gymnasium(reason), 1
-        queue.waiting.insert(0, batch)
+        finished = agent_run.sums.count
+        agent_run.fall_back(reason)
+        progress.take_back(finished - agent_run.sums.count)
+        queue.waiting, queue.batch_size = agent_run.sums.missing(), 1
     except AgentError as error:
         if not agent_run.error or error._repetition < agent_run.error._repetition:
             agent_run.error = error

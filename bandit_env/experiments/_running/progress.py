@@ -61,6 +61,10 @@ class Progress:
         self.rate.add(repetitions)
         self._draw()
 
+    def take_back(self, repetitions: int) -> None:
+        """These will be played again."""
+        self._done -= repetitions
+
     def _outlook(self) -> str:
         if activity.compiling():
             return "compiling"

@@ -1,12 +1,15 @@
 """Decide which of a folder's stored results belong to the experiment that is about to run."""
 
+import contextlib
+import tomllib
 import warnings
 from typing import Any
 
 from bandit_env import _checks
 from bandit_env.experiments._describing.arguments import digest, same_types
+from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._running import libraries
-from bandit_env.experiments._storing.folder import Folder, Manifest
+from bandit_env.experiments._storing.folder import EXPERIMENT, Folder, Manifest
 
 Record = dict[str, Any]  # one of a manifest's agents
 
@@ -30,7 +33,8 @@ class Resumption:
         kept: The keys whose stored repetitions are used.
     """
 
-    def __init__(self, folder: Folder, stored: Manifest, current: Manifest) -> None:
+    def __init__(self, folder: Folder, stored: Manifest, current: Manifest, env: EnvTable) -> None:
+        self._env = env
         self._folder, self._stored, self._current = folder, stored, current
         self._comparable = stored.get("fingerprint_method") == current["fingerprint_method"]
         self._unchecked: list[str] = []
@@ -76,11 +80,21 @@ class Resumption:
                 stored, current = (
                     each.get("environment_fingerprint") for each in (self._stored, self._current)
                 )
-                same = self._same_code("the environment", stored, current, same)
+                same = (
+                    self._same_code("the environment", stored, current, same) and self._same_types_for_env()
+                )
                 hint = " (its arguments, its registration or its code)" * bool(current)
             if not same:
                 return f"holds a different experiment: it has another value for {name}{hint}"
         return None
+
+    def _same_types_for_env(self) -> bool:
+        """The user's environment, too, may tell 5 from 5.0. Only the experiment file has its arguments."""
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            if not self._env.built_in:
+                then = tomllib.loads((self._folder.path / EXPERIMENT).read_text(encoding="utf-8"))["env"]
+                return all(same_types(value, then.get(key)) for key, value in self._env.table().items())
+        return True
 
     def _other_agents(self) -> str | None:
         for stored in self._stored["agents"]:

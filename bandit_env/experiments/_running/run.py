@@ -64,10 +64,11 @@ class Run:
         with contextlib.ExitStack() as lock:
             lock.enter_context(_folder.locked(path))
             stored = stored_manifest(folder, overwrite)
+            resumption = None
             if stored and not overwrite:
                 self._experiment = with_stored_sigma(self._experiment, stored)
                 self._manifest["agents"] = _agent_records(self._experiment)
-            resumption = Resumption(folder, stored, self._manifest) if stored and not overwrite else None
+                resumption = Resumption(folder, stored, self._manifest, self._experiment._env)
             sweeps = any(agent.swept for agent in self._experiment._agents)
             obstacle = (
                 resumption.obstacle if resumption else None if overwrite else foreign_output(path, sweeps)
