@@ -66,6 +66,7 @@ class DoublingTrick(AgentWrapper):
     """
 
     horizon = None
+    random_phase: bool
     explores_by_power = False
     _TOLD_ANEW = ("horizon",)
 
