@@ -14,6 +14,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typing.templates import AttributeTemplate
 from numba.np.arrayobj import populate_array
@@ -79,8 +80,12 @@ def serialized(result: Any) -> bytes | None:
     return content if content and b".numba.unresolved$" not in content else None
 
 
-def restored(content: bytes) -> Any:
-    cpu_target.target_context.refresh()
+def restored(content: bytes, is_ours: bool) -> Any:
+    """Our own formulas need only Numba's runtime. Loading all its implementations takes a quarter second."""
+    if is_ours:
+        rtsys.initialize(cpu_target.target_context)
+    else:
+        cpu_target.target_context.refresh()
     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content))
 
 

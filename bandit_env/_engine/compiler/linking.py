@@ -163,7 +163,7 @@ def _load_or_compile(function: FunctionType, tag: str, signature: Any, entry: bo
     name = f"{tag}_{fingerprint(str(signature))[:8]}"
     if content := cache.load(name):
         with contextlib.suppress(Exception):  # it may name a class of the user's that is not there now
-            return internals.restored(content)
+            return internals.restored(content, is_built_in(function))
     copy = _copy(function, name)
     options = _options(function) | ({"no_cpython_wrapper": False, "nogil": True} if entry else {})
     with activity.noting(), _without_collections():
