@@ -95,12 +95,12 @@ class Gittins(Tabulated, IndexAgent):
 
     def indices(self) -> NDArray[np.float64]:
         with self._atomic:
-            s = self._current()
+            s = self._fresh_state()
             return np.array([s.index(s, *each, s.seen + 1) for each in zip(s.totals, s.pulls, strict=True)])
 
-    def _drift(self) -> str | None:
+    def _drift_in_force(self) -> str | None:
         # The Bernoulli table is not monotone to the last digit, and its horizons are too short to leap.
-        return None if self.sigma is None else super()._drift()
+        return None if self.sigma is None else super()._drift_in_force()
 
     def _abilities(self) -> Abilities:
         reason = "its Gaussian index needs one pull, and a discount leaves less. Use a window, or AFHG"

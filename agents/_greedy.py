@@ -35,14 +35,14 @@ def _count(mask: Mask) -> int:
 
 def _estimate(state: State, scores: Any, mask: Mask) -> int:
     """Fill `scores` with the estimates of the arms that may be played. Return the best, or -1 for a tie."""
-    totals, stepped, leader, best = state.totals, state._step_size > 0.0, -1, -math.inf
+    totals, stepped, leader, best = state.totals, state._book_step > 0.0, -1, -math.inf
     for arm, count in enumerate(state.pulls):
         if not mask[arm]:
             score = -math.inf
         elif stepped and state._estimates[arm] < math.inf:
             score = state._estimates[arm]
         else:
-            score = totals[arm] / count if count > 0.0 else state._initial
+            score = totals[arm] / count if count > 0.0 else state._book_initial
         scores[arm] = score
         if score >= best:
             leader, best = arm if score > best else -1, score
@@ -53,8 +53,8 @@ def _learn_by_steps(state: State, arm: int, reward: float, t: float) -> None:
     """An entry of `_estimates` is infinite until its first step, which starts from the plain estimate."""
     old = state._estimates[arm]
     if old == math.inf:
-        old = mean_of(state, arm) if state.pulls[arm] else state._initial
-    state._estimates[arm] = reward if old == math.inf else old + state._step_size * (reward - old)
+        old = mean_of(state, arm) if state.pulls[arm] else state._book_initial
+    state._estimates[arm] = reward if old == math.inf else old + state._book_step * (reward - old)
 
 
 class EpsilonGreedy(RuleAgent):
@@ -95,16 +95,18 @@ class EpsilonGreedy(RuleAgent):
         self.decay = _checks.real("decay", decay, low=0)
         if self.epsilon > 1 and not self.decay:
             raise _checks.InputError(f"without decay, epsilon must be at most 1, not {epsilon}", "epsilon")
-        self._take(initial=initial, step_size=step_size)
+        self._take_optional(initial=initial, step_size=step_size)
         self._follows_the_book()
 
     @property
-    def _initial(self) -> float:
-        return math.inf if (value := self._optional("initial")) is None else _checks.real("initial", value)
+    def _book_initial(self) -> float:
+        return (
+            math.inf if (value := self._optional_value("initial")) is None else _checks.real("initial", value)
+        )
 
     @property
-    def _step_size(self) -> float:
-        if (value := self._optional("step_size")) is None:
+    def _book_step(self) -> float:
+        if (value := self._optional_value("step_size")) is None:
             return 0.0
         if (step_size := _checks.real("step_size", value, above=0)) > 1:
             raise _checks.InputError(f"step_size must be at most 1, not {value}", "step_size")
@@ -116,10 +118,10 @@ class EpsilonGreedy(RuleAgent):
 
     def _follows_the_book(self) -> bool:
         """Whether it has one of Sutton and Barto's two rules. Asking checks both."""
-        return any([self._initial < math.inf, self._step_size])
+        return any([self._book_initial < math.inf, self._book_step])
 
     def scratch(self) -> dict[str, Any]:
-        rules = {"_initial": self._initial, "_step_size": self._step_size}
+        rules = {"_book_initial": self._book_initial, "_book_step": self._book_step}
         arrays = {"means": np.zeros(self.n_arms), "_estimates": np.full(self.n_arms, math.inf)}
         return arrays | rules | greedy.scratch(self.n_arms)
 
@@ -146,7 +148,7 @@ class EpsilonGreedy(RuleAgent):
         state = super()._new_state()
         if self._follows_the_book():
             attach(state, "leap", leaps.step_by_step, SLOTS["leap"].signature)
-        if self._step_size:
+        if self._book_step:
             attach(state, "learn", _learn_by_steps, SLOTS["learn"].signature)
             state.learns, state._lasting = True, (*state._lasting, "_estimates")
         return state
@@ -155,7 +157,7 @@ class EpsilonGreedy(RuleAgent):
         able = super()._abilities()
         if self._follows_the_book():
             able = dataclasses.replace(able, leap=leaps.step_by_step)
-        if not self._step_size:
+        if not self._book_step:
             return able
         return dataclasses.replace(
             able,

@@ -50,11 +50,11 @@ def peak(
     pulls: float,
     _family_number: int,
     _variance: float,
-    _prior_a: float = 1.0,
-    _prior_b: float = 1.0,
+    _beta_a: float = 1.0,
+    _beta_b: float = 1.0,
 ) -> tuple[float, float]:
     if _family_number == BERNOULLI:
-        a, b = _beta(total, pulls, _prior_a, _prior_b)
+        a, b = _beta(total, pulls, _beta_a, _beta_b)
         error = _stirling_error(a) + _stirling_error(b) - _stirling_error(a + b)
         return math.log(a / b), _ROOT_OF_TAU * math.sqrt(1 / a + 1 / b) * math.exp(error)
     if pulls == 0:
@@ -73,11 +73,11 @@ def shape(
     pulls: float,
     _family_number: int,
     _variance: float,
-    _prior_a: float = 1.0,
-    _prior_b: float = 1.0,
+    _beta_a: float = 1.0,
+    _beta_b: float = 1.0,
 ) -> tuple[float, float]:
     if _family_number == BERNOULLI:
-        a, b = _beta(total, pulls, _prior_a, _prior_b)
+        a, b = _beta(total, pulls, _beta_a, _beta_b)
         return _log_odds_shape(offset, a, b)
     if _family_number == GAUSSIAN:
         slope = -offset * pulls / _variance
@@ -141,14 +141,14 @@ def draw(
     rng: Generator,
     _family_number: int,
     _variance: float,
-    _prior_a: float = 1.0,
-    _prior_b: float = 1.0,
+    _beta_a: float = 1.0,
+    _beta_b: float = 1.0,
 ) -> float:
     if _family_number == GAUSSIAN or (pulls == 0 and _family_number != BERNOULLI):
         return draw_of_mean(total, pulls, GAUSSIAN, _variance, rng)
     a, b, side = 1 + total, math.inf, 1.0
     if _family_number == BERNOULLI:
-        a, b = _beta(total, pulls, _prior_a, _prior_b)
+        a, b = _beta(total, pulls, _beta_a, _beta_b)
         if a < 1 or b < 1:
             return _log_gamma_draw(a, rng) - _log_gamma_draw(b, rng)
         mean, curvature = a / b, a * b / (a + b)

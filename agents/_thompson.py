@@ -63,17 +63,17 @@ class Thompson(PosteriorAgent):
     ) -> None:
         super().__init__(n_arms, seed=seed)
         families.assume(self, family, sigma)
-        self._take(prior=prior if prior is None else checked_prior(prior))
+        self._take_optional(prior=prior if prior is None else checked_prior(prior))
         self._beta_prior()
 
     def _beta_prior(self) -> tuple[float, float]:
-        if (prior := self._optional("prior")) is None:
+        if (prior := self._optional_value("prior")) is None:
             return 1.0, 1.0
         if self.family != "bernoulli":
             raise InputError(f"prior is for rewards in [0, 1], and the family is {self.family!r}", "prior")
         return checked_prior(prior)
 
-    _prior_a, _prior_b = (
+    _beta_a, _beta_b = (
         property(lambda self: self._beta_prior()[0]),
         property(lambda self: self._beta_prior()[1]),
     )
@@ -90,20 +90,20 @@ class Thompson(PosteriorAgent):
         mask: Mask,
         _family_number: int,
         _variance: float,
-        _prior_a: float = 1.0,
-        _prior_b: float = 1.0,
+        _beta_a: float = 1.0,
+        _beta_b: float = 1.0,
     ) -> int:
         # The same choice as by `posterior_draw`. In Python, NumPy's samplers are the faster, but with a
         # parameter below 1 a Beta draw may round to 0 or 1.
         draws, totals, pulls = state.draws, state.totals, state.pulls
-        by_beta = _family_number == BERNOULLI and _prior_a >= 1 and _prior_b >= 1
+        by_beta = _family_number == BERNOULLI and _beta_a >= 1 and _beta_b >= 1
         for arm in range(len(pulls)):
             if not mask[arm]:
                 draws[arm] = -math.inf
             elif by_beta:
-                draws[arm] = rng.beta(_prior_a + totals[arm], _prior_b + pulls[arm] - totals[arm])
+                draws[arm] = rng.beta(_beta_a + totals[arm], _beta_b + pulls[arm] - totals[arm])
             elif _family_number == BERNOULLI:
-                draws[arm] = draw(totals[arm], pulls[arm], rng, BERNOULLI, _variance, _prior_a, _prior_b)
+                draws[arm] = draw(totals[arm], pulls[arm], rng, BERNOULLI, _variance, _beta_a, _beta_b)
             else:
                 draws[arm] = draw_of_mean(totals[arm], pulls[arm], _family_number, _variance, rng)
         return best_of(draws, rng)

@@ -34,18 +34,20 @@ class UCB(IndexAgent):
     ) -> None:
         super().__init__(n_arms, seed=seed)
         self.sigma = _checks.real("sigma", sigma, above=0)
-        self._take(c=c)
-        if self._c and self.sigma != 1:
+        self._take_optional(c=c)
+        if self._book_c and self.sigma != 1:
             raise _checks.InputError("c takes the place of sigma: give one of them, not both", "c")
 
     @property
-    def _c(self) -> float:
-        return 0.0 if (c := self._optional("c")) is None else _checks.real("c", c, above=0)
+    def _book_c(self) -> float:
+        return 0.0 if (c := self._optional_value("c")) is None else _checks.real("c", c, above=0)
 
     @staticmethod
-    def index(total: float, pulls: float, t: float, horizon: float, sigma: float, _c: float = 0.0) -> float:
-        if _c:
-            return upper_bound(total, pulls, _c, log_plus(t) / 2)
+    def index(
+        total: float, pulls: float, t: float, horizon: float, sigma: float, _book_c: float = 0.0
+    ) -> float:
+        if _book_c:
+            return upper_bound(total, pulls, _book_c, log_plus(t) / 2)
         return upper_bound(total, pulls, sigma, log_plus(t - 1))
 
 

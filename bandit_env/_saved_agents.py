@@ -141,7 +141,7 @@ def _from_version_2(agent: Tunable, state: dict[str, Any]) -> dict[str, Any]:
         state = state | {"declared": {"chosen": float(sum(state["pulls"]))} | state["declared"]}
     if isinstance(agent, agents.RuleAgent) and is_built_in(type(agent)):  # the first release's assignments
         arguments = state.keys() & vars(agent).keys() & _checks.parameters(type(agent)).keys()
-        agent._note(
+        agent._note_arguments(
             {name: state[name] for name in arguments if not same(state[name], vars(agent)[name])}, True
         )
     added = agent.get_state().keys() & vars(agent).keys() - {"rng"}

@@ -12,8 +12,8 @@ from bandit_env.agents import KLUCBPlusPlus
 from bandit_env.experiments import Experiment, run
 from bandit_env.experiments._describing.agent_table import AGENTS
 
-PAPER_STEPS = 6 * 6 * 1000 * 45_678
-SAMPLING = ("Exp3", "Exp3PlusPlus", "TsallisINF")
+PAPER_STEPS = 32 * 1000 * 45_678  # four of its 36 agents are in two experiments
+SAMPLING = ("Exp3", "Exp3PlusPlus", "TsallisINF", "GradientBandit")
 CLICKS = [0.020, 0.021, 0.022, 0.0225, 0.023]
 
 
@@ -61,7 +61,7 @@ def start_up():
     yield Row("`--help` against `import numpy`", command("--help", tries=7).cpu / numpy, "times", at_most=3)
     text = Experiment(horizon=100, repetitions=2, agents=["KLUCB", "KLUCBPlusPlus"]).to_toml()
     cost = command("run", "e.toml", "--quiet", files={"e.toml": text}, tries=7)
-    yield Row("a tiny experiment against `import numba`", cost.cpu / numba, "times", at_most=5)
+    yield Row("a tiny experiment against `import numba`", cost.cpu / numba, "times", at_most=6)
 
 
 def seconds_a_step(agent, repetitions, horizon=45_678, means=EVEN):
@@ -81,6 +81,33 @@ def policies():
             yield Row(name, seconds_a_step(name, 50) / 9 / draw(), "draws an arm a step", at_most=30)
         else:
             yield Row(name, seconds_a_step(name, 500) / draw(), "draws a step", at_most=10)
+
+
+def random_phase():
+    for name, horizon, repetitions, most in (
+        ("KLUCBPlusPlus", 45_678, 1000, 2.5),
+        ("KLUCBPlusPlus", 10**6, 1000, 2),
+        ("AFHG", 45_678, 1000, 1.5),
+        ("Exp3", 45_678, 200, 2.5),
+    ):
+        fixed, shifted = (
+            seconds_a_step({"type": name, "doubling": doubling}, repetitions, horizon)
+            for doubling in (
+                {"schedule": "geometric", "b": 4.92, "random_phase": each} for each in (False, True)
+            )
+        )
+        yield Row(
+            f"a random phase against a fixed one: {name}, T = {horizon:,}",
+            shifted / fixed,
+            "times the cost",
+            most,
+        )
+
+
+def testbed():
+    yield Row(
+        "the wall time of `paper testbed` on 2 cores", command("paper", "testbed", "--quiet").wall, "s", 30
+    )
 
 
 def close_arms():

@@ -26,6 +26,8 @@ print(json.dumps([usage.ru_utime + usage.ru_stime, time.perf_counter() - started
 
 
 class Row(NamedTuple):
+    """A limit lies beyond the usual value by more than noise moves it, so passing it means a real loss."""
+
     work: str
     value: float
     unit: str

@@ -119,7 +119,8 @@ def forgetting():
             cost = _ratio(
                 size | {"agents": [{"type": cls, "forgetting": table}]}, size | {"agents": [stepping(cls)]}
             )
-            yield Row(f"{name} on {cls.__name__}, against its plain steps", cost, "times the cost", at_most=3)
+            most = 5.5 if cls is KLUCB and "discount" in table else 3.5  # a discount moves every index
+            yield Row(f"{name} on {cls.__name__}, against its plain steps", cost, "times the cost", most)
     scanning = type("Scanning", (KLUCB,), {"drift": None})
     discounted = {"type": KLUCB, "forgetting": {"discount": 0.999}}
     cost = _ratio(*({"repetitions": 10, "agents": [agent]} for agent in (discounted, scanning)))

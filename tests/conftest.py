@@ -5,7 +5,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bandit_env._exact.cache import _folders
-from bandit_env._reach import OutOfReach
 
 # The tables are built anew in each session, but compiled code is kept from one to the next.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(next(_folders()) / "tests"))
@@ -19,22 +18,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
-
-
-def pytest_configure(config):
-    config.addinivalue_line(
-        "markers", "within_reach: skip the case if it is past a limit that its agent states"
-    )
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item):
-    try:
-        return (yield)
-    except OutOfReach as reason:
-        if item.get_closest_marker("within_reach"):
-            pytest.skip(f"out of the agent's reach: {reason.argument or 'rewards'}")
-        raise
 
 
 @pytest.fixture(autouse=True)

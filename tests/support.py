@@ -49,29 +49,25 @@ def doubled(wrapper, cls, n_arms=3, seed=0, t0=7):
 
 
 # Exporting a policy enrols it in every test that uses these. `POLICIES` take any arms, horizon and rewards in
-# their range. The two decorators add the others, and skip a case that such a policy refuses as out of reach.
+# their range. The two decorators add the others. `every_agent` gives each up to three arms.
 _EXPORTED = list(AGENTS.values())
 POLICIES = [cls for cls in _EXPORTED if arms_for(cls) == 3 and horizon_for(cls, 10**400) == 10**400]
 CARRIES_OVER = [cls for cls in _EXPORTED if not cls.refuses_history]
 
 
-def _case(cls, value, suffix=""):
-    marks = [pytest.mark.within_reach] * (cls not in POLICIES)
-    return pytest.param(value, id=cls.__name__ + suffix, marks=marks)
-
-
-def _cases(fitted=False):
+def _cases():
     for cls in _EXPORTED:
-        arms = {"n_arms": arms_for(cls)} if fitted else {}
-        yield _case(cls, functools.partial(make, cls, **arms))
-        yield _case(cls, functools.partial(doubled, DoublingTrick, cls, **arms), "-restart")
+        name, arms = cls.__name__, {"n_arms": arms_for(cls)}
+        yield pytest.param(functools.partial(make, cls, **arms), id=name)
+        yield pytest.param(functools.partial(doubled, DoublingTrick, cls, **arms), id=f"{name}-restart")
         if cls in CARRIES_OVER:
-            yield _case(cls, functools.partial(doubled, NoRestartDoublingTrick, cls, **arms), "-carry")
+            yield pytest.param(
+                functools.partial(doubled, NoRestartDoublingTrick, cls, **arms), id=f"{name}-carry"
+            )
 
 
-every_policy = pytest.mark.parametrize("cls", [_case(cls, cls) for cls in _EXPORTED])
+every_policy = pytest.mark.parametrize("cls", _EXPORTED, ids=lambda cls: cls.__name__)
 every_agent = pytest.mark.parametrize("build", list(_cases()))
-every_agent_on_its_arms = pytest.mark.parametrize("build", list(_cases(fitted=True)))  # three, or fewer
 
 
 def play(agent, steps, seed=0, means=(0.3, 0.5, 0.7)):

@@ -206,7 +206,7 @@ class AgentWrapper(Tunable):
 
     # What it may use
 
-    def _build(self, **offered: Any) -> Any:
+    def _build_inner(self, **offered: Any) -> Any:
         """A new agent from the factory. What was assigned to the one before it still holds."""
         agent = new_agent(self._factory, {}, "horizon" in self._TOLD_ANEW, n_arms=self.n_arms, **offered)
         if not (hasattr(agent, "act") and hasattr(agent, "update")):
@@ -217,8 +217,10 @@ class AgentWrapper(Tunable):
     def _pass_settings(self, old: Any, new: Any) -> None:
         """Assign to each layer of a new agent what a user has assigned to that layer of the old one."""
         for theirs, ours in zip(layers(old), layers(new), strict=False):
-            if isinstance(theirs, Tunable) and type(ours) is type(theirs) and theirs._settings():
-                ours._set({k: v for k, v in theirs._settings().items() if k not in self._TOLD_ANEW})
+            if isinstance(theirs, Tunable) and type(ours) is type(theirs) and theirs._lasting_settings():
+                ours._assign_all(
+                    {k: v for k, v in theirs._lasting_settings().items() if k not in self._TOLD_ANEW}
+                )
 
     def _all_or_nothing(self) -> contextlib.AbstractContextManager[None]:
         return all_or_nothing(layers(self))
@@ -285,7 +287,7 @@ def new_agent(
         if isinstance(value, Agent):
             for layer in layers(value):
                 if isinstance(layer, Tunable) and layer._adjusted.keys() & STEPS:
-                    layer._pattern()  # which refuses it, since the method belongs to the pattern
+                    layer._pattern_arguments()  # which refuses it, since the method belongs to the pattern
             value = copy.deepcopy(value)
             if retold and (told := next(filter(_takes_horizon, layers(value)), None)):
                 told._rebuild(told._arguments() | {"horizon": offered["horizon"]})
@@ -315,4 +317,4 @@ def teach(agent: Any, arms: Ints, rewards: Floats) -> None:
 
 def settings_inside(wrapper: AgentWrapper) -> dict[str, Any]:
     inside = (layer for layer in layers(wrapper._agent) if isinstance(layer, Tunable))
-    return {name: value for layer in inside for name, value in layer._settings().items()}
+    return {name: value for layer in inside for name, value in layer._lasting_settings().items()}

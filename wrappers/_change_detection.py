@@ -189,7 +189,7 @@ class RestartOnChange(Forgetting):
     def act(self, observation: Any = None, mask: Any = None) -> int:
         """As `choose`, but it asks the inner agent's own `act`."""
         with self._atomic:
-            state, available = self._current(), mask is None or checked_mask(mask, self.n_arms)
+            state, available = self._fresh_state(), mask is None or checked_mask(mask, self.n_arms)
             arm = _forced_arm(state, self.forced, self._grows)
             if arm < 0 or not (available is True or available[arm]):
                 arm = act_of(self._agent, observation, mask)
@@ -198,7 +198,7 @@ class RestartOnChange(Forgetting):
 
     def probabilities(self, mask: Any = None) -> Any:
         with self._atomic:
-            state, chances = self._current(), super().probabilities(mask)
+            state, chances = self._fresh_state(), super().probabilities(mask)
             if in_step(state):
                 forced = (np.arange(self.n_arms) == _forced_arm(state, self.forced, self._grows)) * 1.0
             else:
@@ -221,7 +221,7 @@ class RestartOnChange(Forgetting):
     def _range(self) -> tuple[float, float]:
         """The rewards that both the policy and the test can take."""
         with self._atomic:
-            state = self._current()
+            state = self._fresh_state()
             return state.low, state.high
 
     reward_range = Derived(_range, Agent.reward_range)

@@ -127,7 +127,7 @@ class DoublingTrick(AgentWrapper):
             self.on_restart(Restart(self._seen, term, guess, self._told(self._seen, guess)))
 
     def _new_agent(self, guess: int) -> Any:
-        return self._build(horizon=self._told(self._seen, guess), seed=int(self.rng.integers(2**63)))
+        return self._build_inner(horizon=self._told(self._seen, guess), seed=int(self.rng.integers(2**63)))
 
     def _told(self, start: int, end: int) -> int:
         """The horizon of the agent that plays from one of these steps to the other."""
@@ -249,7 +249,7 @@ class DoublingTrick(AgentWrapper):
         if phase is not None:
             later._begin(phase)
         while True:
-            yield Stage(later._agent._current(), formula_horizon(later._guess))
+            yield Stage(later._agent._fresh_state(), formula_horizon(later._guess))
             later._seen = later._guess
             later._restart()
 
@@ -269,7 +269,7 @@ class DoublingTrick(AgentWrapper):
         _checks.flag("random_phase", own.get("random_phase", False))
         vars(self).update(own)
         self._checks_rewards |= "reward_range" in changes
-        self._note({name: value for name, value in own.items() if name != "on_restart"}, lasting)
+        self._note_arguments({name: value for name, value in own.items() if name != "on_restart"}, lasting)
         if own.keys() & {"schedule", "random_phase"}:
             self._follow_schedule(own.get("random_phase", self._phase is not None))
 

@@ -83,7 +83,7 @@ class Forgetting(AgentWrapper, RuleAgent):
             n_arms, horizon = agent.n_arms, horizon or agent.horizon
             seed = int(copy.deepcopy(agent.rng).integers(2**63)) if seed is None else seed
             agent = functools.partial(
-                type(agent), **{k: v for k, v in agent._pattern().items() if k != "n_arms"}
+                type(agent), **{k: v for k, v in agent._pattern_arguments().items() if k != "n_arms"}
             )
         if not callable(agent):
             raise InputError(f"pass an agent or its class, not {_checks.shown(agent)}", "agent")
@@ -92,13 +92,13 @@ class Forgetting(AgentWrapper, RuleAgent):
         RuleAgent.__init__(self, n_arms, horizon, seed=seed)
         told = {} if "horizon" in getattr(agent, "keywords", ()) else {"horizon": horizon}
         self._factory = agent
-        self._agent = self._build(seed=int(vars(self).pop("rng").integers(2**63)), **told)
+        self._agent = self._build_inner(seed=int(vars(self).pop("rng").integers(2**63)), **told)
         self._checked_inner()
 
     def update(self, arm: int, reward: float) -> None:
         with self._atomic, self._agent._atomic:
             arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
-            observe(self._current(), arm, 1.0, reward)
+            observe(self._fresh_state(), arm, 1.0, reward)
 
     def _take_many(self, arms: Ints, rewards: Floats) -> None:
         with self._agent._atomic, self._all_or_nothing():
@@ -111,16 +111,16 @@ class Forgetting(AgentWrapper, RuleAgent):
     def _act_by_own_formula(self, observation: Any = None, mask: Any = None) -> int:
         """For a subclass that writes `choose`. Otherwise `act` asks the inner agent's own `act`."""
         with self._atomic, self._agent._atomic:
-            self._current()
+            self._fresh_state()
             return RuleAgent.act(self, observation, mask)
 
     def _checked_inner(self) -> Abilities:
         (able := abilities_of(self._agent)).check_forgets(self._KIND)
-        self._agent._forgetting = self._KIND
+        self._agent._forgotten_by = self._KIND
         return able
 
     def scratch(self) -> dict[str, Any]:
-        inner, able = self._agent._current(), self._checked_inner()
+        inner, able = self._agent._fresh_state(), self._checked_inner()
         return {
             "inner": inner,
             "inner_counts_down": able.counts_down,
@@ -133,17 +133,17 @@ class Forgetting(AgentWrapper, RuleAgent):
         super()._start_from(knowledge)
         keep_deadline(self._state, self._state.seen)
 
-    def _current(self) -> State:
+    def _fresh_state(self) -> State:
         """The inner agent has a new state after one of its parameters is assigned."""
-        state, agent = RuleAgent._current(self) if self._watched else self._state, self._agent
-        if state.inner is not (agent._current() if agent._watched else agent._state):
+        state, agent = RuleAgent._fresh_state(self) if self._watched else self._state, self._agent
+        if state.inner is not (agent._fresh_state() if agent._watched else agent._state):
             self._start_from(knowledge_of(state))
             return self._state
         return state
 
     def _catch_up(self) -> None:
         if self._state.inner_counts_down:
-            self._current()
+            self._fresh_state()
 
     def _steps_to_tune(self, name: str) -> float:
         if self.horizon is None:

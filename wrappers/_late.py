@@ -154,7 +154,7 @@ class LateFeedback(AgentWrapper):
         policy = self.unwrapped
         assert isinstance(policy, RuleAgent)
         with policy._atomic:
-            s = policy._current()
+            s = policy._fresh_state()
             totals, pulls, seen = list(s.totals), list(s.pulls), s.seen
             s.totals[:], s.pulls[:] = zip(*map(with_awaited, totals, pulls, self._awaited), strict=True)
             s.seen += len(self._in_flight)
@@ -216,7 +216,7 @@ class LateFeedback(AgentWrapper):
         super()._assign({name: value for name, value in changes.items() if name not in own}, lasting)
         if own:
             self._follow(Timing.checked(**self._timing._asdict() | own))
-            self._note({name: getattr(self, name) for name in own}, lasting)
+            self._note_arguments({name: getattr(self, name) for name in own}, lasting)
 
     def _arguments(self) -> dict[str, Any]:
         timing = self._timing._asdict()

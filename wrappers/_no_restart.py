@@ -65,7 +65,7 @@ class NoRestartDoublingTrick(DoublingTrick):
         able = abilities_of(agent)
         if not (able.carried and able.needs_order):
             return bool(able.carried)
-        other = self._build(horizon=2 * horizon + 1, seed=0)
+        other = self._build_inner(horizon=2 * horizon + 1, seed=0)
         read = names_read(agent._state.learn)
         if "horizon" in read or not isinstance(other, RuleAgent):
             return False

@@ -160,7 +160,7 @@ class Agent(ABC):
         named = dict(zip(_positional_names(type(self)) if args else (), args, strict=False)) | kwargs
         return {name: value for name, value in named.items() if name != "seed"}
 
-    def _pattern(self) -> dict[str, Any]:
+    def _pattern_arguments(self) -> dict[str, Any]:
         """The arguments from which others build new agents like this one, if arguments are enough."""
         return self._arguments()
 

@@ -85,13 +85,13 @@ class IndexAgent(RuleAgent):
     def indices(self) -> NDArray[np.float64]:
         """The current index of each arm."""
         with self._atomic:
-            s = self._current()
+            s = self._fresh_state()
             return np.array(
                 [indices.index_of(s, *each, s.seen + 1) for each in zip(s.totals, s.pulls, strict=True)]
             )
 
     def scratch(self) -> dict[str, Any]:
-        written, drift = formulas_of(type(self)).written, self._drift()
+        written, drift = formulas_of(type(self)).written, self._drift_in_force()
         if "index" not in written:
             raise _checks.InputError(f"{type(self).__name__} has no index(total, pulls, t, horizon)")
         has_jumps = "regular_for" in written
@@ -99,7 +99,7 @@ class IndexAgent(RuleAgent):
         ranks = ranking.scratch(self.n_arms, drift, "index_margin" in written, has_jumps, steady)
         return ranks | racing.scratch(self.n_arms * (drift in ("still", "rises")))
 
-    def _drift(self) -> str | None:
+    def _drift_in_force(self) -> str | None:
         """The class's `drift`, unless the instance withdraws it, or the ranking is not told of rewards."""
         drift, is_told = flag(self, "drift"), formulas_of(type(self)).written["learn"] is ranking.learn
         return drift if is_told and isinstance(drift, str) and drift == type(self).drift else None
@@ -112,7 +112,7 @@ class IndexAgent(RuleAgent):
             cannot_count=None
             if is_plain
             else f"{able.name} chooses or learns by more than the indices of its totals",
-            drift=self._drift(),
+            drift=self._drift_in_force(),
             races=_RANKING.items() <= written.items(),
         )
 

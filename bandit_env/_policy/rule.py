@@ -90,7 +90,7 @@ class RuleAgent(Tunable):
     state: Any = Derived(lambda agent: agent._state)
     _state: State = Derived(_first_state)  # type: ignore[assignment]
     _watched: tuple[tuple[str, Any], ...] = ()  # parameters that can change unannounced, and their values
-    _forgetting = ""  # the kind of wrapper that edits its totals, if one does. It limits what can be assigned
+    _forgotten_by = ""  # the kind of wrapper that edits its totals, which limits what can be assigned
     _slots: ClassVar[dict[str, binding.Slot]] = SLOTS
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -126,7 +126,7 @@ class RuleAgent(Tunable):
         with self._atomic:
             if observation is not None:
                 warn_if_a_mask(observation, self.n_arms)
-            state = self._current() if self._watched else self._state
+            state = self._fresh_state() if self._watched else self._state
             if mask is not None and not (available := checked_mask(mask, self.n_arms)).all():
                 return self._choose_among(available)
             arm: int = state.choose(state, state.seen + 1, self.rng)
@@ -134,7 +134,7 @@ class RuleAgent(Tunable):
 
     def update(self, arm: int, reward: float) -> None:
         with self._atomic:
-            state = self._current() if self._watched else self._state
+            state = self._fresh_state() if self._watched else self._state
             low, high = self.reward_range
             if not (type(arm) is int and 0 <= arm < self.n_arms):  # the usual values are spared two calls
                 arm = _checks.arm_number(arm, self.n_arms)
@@ -179,7 +179,7 @@ class RuleAgent(Tunable):
         able = self._abilities()
         if able.not_compiled:
             raise NotCompilable(able.not_compiled)
-        return Plan(lambda: iter([Stage(self._state, math.inf)]), able, int(self._current().seen))
+        return Plan(lambda: iter([Stage(self._state, math.inf)]), able, int(self._fresh_state().seen))
 
     def get_state(self) -> dict[str, Any]:
         with self._atomic:
@@ -253,7 +253,7 @@ class RuleAgent(Tunable):
         vars(state).update(knowledge)
         self._state, self._watched = state, stateful.unguarded_parameters(self)
 
-    def _current(self) -> State:
+    def _fresh_state(self) -> State:
         """The state, with any parameter that has changed unannounced brought up to date."""
         for name, value in self._watched:
             if type(now := getattr(self, name)) is not type(value) or now != value:
@@ -278,8 +278,8 @@ class RuleAgent(Tunable):
         horizon, reward_range = self.horizon, self.reward_range
         super()._assign(changes, lasting)
         read = {*self._settings_read(), *_checks.parameters(type(self))}
-        if self._forgetting and not changes.keys().isdisjoint(read):
-            self._abilities().check_forgets(self._forgetting)
+        if self._forgotten_by and not changes.keys().isdisjoint(read):
+            self._abilities().check_forgets(self._forgotten_by)
         if state is None:
             return
         held = fields(state)
@@ -308,7 +308,7 @@ class RuleAgent(Tunable):
         return arm
 
     def _chances(self, mask: Mask) -> Floats:
-        state = self._current()
+        state = self._fresh_state()
         if not state.distribution:
             raise InputError(
                 f"{type(self).__name__} does not state its probabilities. Give it the static method "

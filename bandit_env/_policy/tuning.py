@@ -39,9 +39,9 @@ class Derived:
 def is_in_play(frame: FrameType | None) -> bool:
     """Whether this code was called by an agent's `act` or `update`, or by a wrapper as it sets up."""
     while frame:
-        if (name := frame.f_code.co_name) in (*_PLAYING, "__init__", "_build"):
+        if (name := frame.f_code.co_name) in (*_PLAYING, "__init__", "_build_inner"):
             caller = frame.f_locals.get("self")
-            if isinstance(caller, Agent) and (name in _PLAYING or hasattr(type(caller), "_build")):
+            if isinstance(caller, Agent) and (name in _PLAYING or hasattr(type(caller), "_build_inner")):
                 return True
         frame = frame.f_back
     return False
@@ -60,18 +60,18 @@ class Tunable(Agent, metaclass=_NotingConstruction):
     _tuned: dict[str, Any] = {}  # noqa: RUF012 (the arguments that were assigned in play)
 
     # Arguments that were added when users' subclasses could already have attributes of those names. Such an
-    # attribute is the built-in class's only if it is among those `_taken`, which the constructor was given.
+    # attribute is the built-in class's only if its constructor was given the argument, and so has taken it.
     _OPTIONAL: ClassVar[tuple[str, ...]] = ()
-    _taken: tuple[str, ...] = ()
+    _optional_taken: tuple[str, ...] = ()
 
-    def _take(self, **arguments: Any) -> None:
-        self._taken = tuple(
+    def _take_optional(self, **arguments: Any) -> None:
+        self._optional_taken = tuple(
             name for name in arguments if arguments[name] is not None or is_built_in(type(self))
         )
-        vars(self).update({name: arguments[name] for name in self._taken})
+        vars(self).update({name: arguments[name] for name in self._optional_taken})
 
-    def _optional(self, name: str) -> Any:
-        return getattr(self, name) if name in self._taken else None
+    def _optional_value(self, name: str) -> Any:
+        return getattr(self, name) if name in self._optional_taken else None
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name[0] == "_":
@@ -83,9 +83,9 @@ class Tunable(Agent, metaclass=_NotingConstruction):
                 return
             caller = sys._getframe(1)
             is_state = caller.f_locals.get("self") is self and name not in _checks.parameters(type(self))
-            self._set({name: value}, lasting=not (is_state or is_in_play(caller)))
+            self._assign_all({name: value}, lasting=not (is_state or is_in_play(caller)))
 
-    def _set(self, changes: dict[str, Any], lasting: bool = True) -> None:
+    def _assign_all(self, changes: dict[str, Any], lasting: bool = True) -> None:
         """Make all of these assignments, or none."""
         with self._atomic:
             before = dict(vars(self))
@@ -97,7 +97,9 @@ class Tunable(Agent, metaclass=_NotingConstruction):
 
     def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
         cls = type(self)
-        inherited = {name for name in self._OPTIONAL if is_built_in(_owner_of(cls, name))} - {*self._taken}
+        inherited = {name for name in self._OPTIONAL if is_built_in(_owner_of(cls, name))} - {
+            *self._optional_taken
+        }
         theirs = {name for name in inherited if getattr(self, name, None) is not None}
         parameters = _checks.parameters(cls).keys() - theirs - {"n_arms", "seed"}
         if changes.get("n_arms", self.n_arms) != self.n_arms:
@@ -112,11 +114,13 @@ class Tunable(Agent, metaclass=_NotingConstruction):
             others += [name for name in arguments if name not in derived]
         for name, value in (changes | derived).items():
             object.__setattr__(self, name, value)
-        self._note({name: value for name, value in arguments.items() if name not in others}, lasting)
+        self._note_arguments(
+            {name: value for name, value in arguments.items() if name not in others}, lasting
+        )
         if others and lasting:
             self._adjusted = self._adjusted | {name: changes[name] for name in others}
 
-    def _note(self, arguments: dict[str, Any], lasting: bool) -> None:
+    def _note_arguments(self, arguments: dict[str, Any], lasting: bool) -> None:
         if lasting:
             self._assigned = self._assigned | arguments
         if self._tuned or (arguments and not lasting):
@@ -124,7 +128,7 @@ class Tunable(Agent, metaclass=_NotingConstruction):
 
     def _settings_read(self) -> Collection[str]:
         """The attributes that decide how it plays, beside the constructor's arguments."""
-        return *STEPS, *self._taken, "reward_range"
+        return *STEPS, *self._optional_taken, "reward_range"
 
     def _derived_from(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Let the constructor check these arguments. Return them and what it derives from them, by name."""
@@ -149,7 +153,7 @@ class Tunable(Agent, metaclass=_NotingConstruction):
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | vars(self).get("_assigned", {})  # type: ignore[no-any-return]
 
-    def _pattern(self) -> dict[str, Any]:
+    def _pattern_arguments(self) -> dict[str, Any]:
         for name in self._adjusted.keys() - {"reward_range"}:
             raise InputError(
                 f"{name} was assigned to this {type(self).__name__}, but it is no argument of the "
@@ -158,16 +162,16 @@ class Tunable(Agent, metaclass=_NotingConstruction):
             )
         return self._arguments()
 
-    def _settings(self) -> dict[str, Any]:
+    def _lasting_settings(self) -> dict[str, Any]:
         """What a new agent is given to play as this one does. A replaced method is bound to this one."""
         return {name: value for name, value in (self._assigned | self._adjusted).items() if name not in STEPS}
 
     def _rebuild(self, arguments: dict[str, Any]) -> None:
-        assigned, settings = self._assigned, self._settings()
+        assigned, settings = self._assigned, self._lasting_settings()
         super()._rebuild(arguments)
         self._assigned = assigned
         if adjusted := {name: settings[name] for name in settings if name not in assigned}:
-            self._set(adjusted)
+            self._assign_all(adjusted)
 
     def get_state(self) -> dict[str, Any]:
         state = super().get_state()

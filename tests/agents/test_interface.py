@@ -9,8 +9,19 @@ import pytest
 from scipy import stats
 
 from bandit_env import InputError
-from bandit_env.agents import AFHG, KLUCB, UCB, Agent, EpsilonGreedy, Exp3, IndexAgent, KLUCBPlusPlus, Uniform
-from support import arms_for, every_agent_on_its_arms, every_policy, horizon_for, make, play
+from bandit_env.agents import (
+    AFHG,
+    KLUCB,
+    UCB,
+    Agent,
+    BayesOptimal,
+    EpsilonGreedy,
+    Exp3,
+    IndexAgent,
+    KLUCBPlusPlus,
+    Uniform,
+)
+from support import arms_for, every_agent, every_policy, horizon_for, make, play
 
 
 @every_policy
@@ -20,7 +31,7 @@ def test_the_first_arm_is_uniform(cls):
     assert stats.chisquare(counts).pvalue > 1e-4
 
 
-@every_agent_on_its_arms
+@every_agent
 def test_copies_and_pickles_continue_exactly(build):
     agent = build()
     play(agent, 25)
@@ -29,7 +40,7 @@ def test_copies_and_pickles_continue_exactly(build):
     assert [play(twin, 60, seed=1) for twin in twins] == [expected, expected]
 
 
-@every_agent_on_its_arms
+@every_agent
 def test_reset_is_exactly_as_new(build):
     agent = build(seed=1)
     play(agent, 40)
@@ -37,7 +48,7 @@ def test_reset_is_exactly_as_new(build):
     assert play(agent, 60) == play(build(seed=5), 60)
 
 
-@every_agent_on_its_arms
+@every_agent
 @pytest.mark.parametrize(
     ("arm", "reward"),
     [(0, math.nan), (0, math.inf), (0, "1"), (0, None), (-1, 1), (3, 1), (1.5, 1), ("0", 1)],
@@ -50,21 +61,21 @@ def test_a_bad_update_changes_nothing(build, arm, reward):
     assert play(agent, 30) == play(twin, 30)
 
 
-@every_agent_on_its_arms
+@every_agent
 def test_any_arm_may_be_updated_in_any_order(build):
     agent, rng = build(), np.random.default_rng(0)
     for _ in range(30):
         proposed = [agent.act() for _ in range(4)]
         assert all(type(arm) is int and 0 <= arm < agent.n_arms for arm in proposed)
         for arm in [*reversed(proposed), rng.integers(agent.n_arms), np.array(1)]:
-            agent.update(arm, rng.random())
+            agent.update(arm, rng.integers(2) if isinstance(agent.unwrapped, BayesOptimal) else rng.random())
 
 
 @every_policy
 @pytest.mark.parametrize("n_arms", [1, 3])
 @pytest.mark.parametrize("horizon", [1, 10, 10**400], ids=["1", "10", "huge"])
 def test_valid_arms_at_any_horizon_and_past_it(cls, n_arms, horizon):
-    agent = make(cls, n_arms if n_arms == 1 else arms_for(cls, n_arms), horizon_for(cls, horizon))
+    agent = make(cls, 2 if cls is BayesOptimal else n_arms, horizon_for(cls, horizon))
     assert set(play(agent, 300)) <= set(range(agent.n_arms))
 
 

@@ -23,7 +23,7 @@ from bandit_env.agents import (
 )
 from bandit_env.rl import BatchedAgent, LearnedPolicy
 from bandit_env.wrappers import DoublingTrick, Geometric, NoRestartDoublingTrick, RestartOnChange
-from support import every_agent_on_its_arms, play
+from support import every_agent, play
 
 
 def test_a_parameter_set_later_takes_effect_everywhere():
@@ -133,7 +133,7 @@ def test_draws_that_are_never_answered_leave_the_weights_exact(cls):
     assert np.mean(lossy) == pytest.approx(np.mean(whole), rel=0.35)
 
 
-@every_agent_on_its_arms
+@every_agent
 def test_update_many_is_a_loop_of_updates_or_nothing(build):
     agent, twin, rng = build(), build(), np.random.default_rng(0)
     arms, rewards = rng.integers(agent.n_arms, size=40), rng.integers(2, size=40)
@@ -187,7 +187,7 @@ def test_bad_totals_change_nothing(agent, pulls, totals, message):
     assert not agent.unwrapped.pulls.any()
 
 
-@every_agent_on_its_arms
+@every_agent
 @pytest.mark.parametrize(("steps", "masked"), [(0, False), (11, False), (11, True), (90, True)])
 def test_probabilities_are_those_of_act(build, steps, masked):
     agent = build()

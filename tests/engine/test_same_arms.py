@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bandit_env import agents
 from bandit_env.wrappers import DoublingTrick, Geometric, NoRestartDoublingTrick
-from support import CARRIES_OVER, POLICIES, every_agent, make
+from support import CARRIES_OVER, POLICIES, every_agent, horizon_for, make
 from tape import compiled_arms, stepped_arms, tape, without_own_leap
 
 LEAPING = [cls for cls in POLICIES if hasattr(cls, "hold")]
@@ -17,7 +17,8 @@ LEAPING = [cls for cls in POLICIES if hasattr(cls, "hold")]
 
 @every_agent
 def test_every_agent(build):
-    table = tape([0.3, 0.6, 0.7], 2500, seed=1)
+    policy = build().unwrapped
+    table = tape([0.3, 0.6, 0.7][: policy.n_arms], horizon_for(type(policy), 2500), seed=1)
     build = without_own_leap(build)
     assert compiled_arms(build(), table, 1) == stepped_arms(build(), table, 1)
 

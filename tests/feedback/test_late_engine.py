@@ -21,7 +21,7 @@ from bandit_env.wrappers import (
     RestartOnChange,
     SlidingWindow,
 )
-from support import every_policy, make
+from support import arms_for, every_policy, horizon_for, make
 from tape import compiled_arms, stepped_arms, tape
 
 BATCHES = st.sampled_from([1, 2, 7, 40, (3, 4, 50, 110, 170, 230), Arithmetic(5, 30), Geometric(3, 1.2)])
@@ -35,9 +35,10 @@ def same_arms(build, table, seed=1):
 
 @every_policy
 def test_every_policy(cls):
-    table = tape([0.3, 0.6, 0.7], 300, seed=1)
-    same_arms(lambda: LateFeedback(DoublingTrick(cls, 3, Geometric(25, 2)), batch=2, delay=5), table)
-    same_arms(lambda: LateFeedback(make(cls, horizon=300), batch=20, delay=5), table)
+    n_arms, steps = arms_for(cls), horizon_for(cls, 300)
+    table = tape([0.3, 0.6, 0.7][:n_arms], steps, seed=1)
+    same_arms(lambda: LateFeedback(DoublingTrick(cls, n_arms, Geometric(25, 2)), batch=2, delay=5), table)
+    same_arms(lambda: LateFeedback(make(cls, n_arms, steps), batch=20, delay=5), table)
 
 
 @settings(max_examples=150)

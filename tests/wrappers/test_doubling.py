@@ -9,7 +9,7 @@ from bandit_env import InputError, theory
 from bandit_env.agents import AFHG, Agent, BaSE, Exp3, KLUCBPlusPlus
 from bandit_env.experiments import Experiment, run
 from bandit_env.wrappers import DoublingTrick, Exponential, Geometric, NoRestartDoublingTrick, Restart
-from support import CARRIES_OVER, every_policy, play
+from support import CARRIES_OVER, arms_for, every_policy, horizon_for, play
 
 both = pytest.mark.parametrize("wrapper", [DoublingTrick, NoRestartDoublingTrick])
 
@@ -47,8 +47,11 @@ def test_every_agent_works_or_is_refused_with_the_reason(wrapper, cls, schedule)
     if wrapper is NoRestartDoublingTrick and cls not in CARRIES_OVER:
         with pytest.raises(InputError, match=f"{cls.__name__} cannot run without restarts: it "):
             wrapper(cls, 3, schedule)
+    elif horizon_for(cls, schedule[1]) < schedule[1]:
+        with pytest.raises(InputError, match="above the limit of 512"):
+            play(wrapper(cls, arms_for(cls), schedule, seed=0), 100)
     else:
-        assert set(play(wrapper(cls, 3, schedule, seed=0), 100)) <= {0, 1, 2}
+        assert set(play(wrapper(cls, arms_for(cls), schedule, seed=0), 100)) <= {0, 1, 2}
 
 
 def test_which_agents_refuse_history():

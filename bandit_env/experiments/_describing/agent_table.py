@@ -49,7 +49,9 @@ def as_table(given: Any) -> dict[str, Any]:
             raise InputError("one LateFeedback is inside another. Give the batch and the delay to one")
         return as_table(given.agent) | {"feedback": given._timing._asdict()}
     if type(given) in FORGETTING.values():
-        return _with_settings(_forgetting_table(type(given), {"horizon": UNKNOWN} | given._pattern()), given)
+        return _with_settings(
+            _forgetting_table(type(given), {"horizon": UNKNOWN} | given._pattern_arguments()), given
+        )
     if isinstance(given, functools.partial) and given.func in FORGETTING.values():
         return _forgetting_table(given.func, dict(zip(SUPPLIED, given.args, strict=False)) | given.keywords)
     if type(given) in (DoublingTrick, NoRestartDoublingTrick):
@@ -64,7 +66,7 @@ def as_table(given: Any) -> dict[str, Any]:
             "builds new agents from its arguments alone. Give the value there"
         )
     if isinstance(given, Agent):
-        arguments = {name: value for name, value in given._pattern().items() if name != "n_arms"}
+        arguments = {name: value for name, value in given._pattern_arguments().items() if name != "n_arms"}
         untold = {"horizon": UNKNOWN} if _checks.parameters(type(given)).get("horizon") else {}
         return {"type": type(given)} | untold | {k: v for k, v in arguments.items() if v is not None}
     table = (
@@ -78,7 +80,7 @@ def as_table(given: Any) -> dict[str, Any]:
 def _with_settings(table: dict[str, Any], wrapper: AgentWrapper) -> dict[str, Any]:
     """The table, with what has been assigned to the agents inside a wrapper that builds them."""
     for layer in layers(wrapper)[1:]:
-        if isinstance(layer, Tunable) and layer._pattern() and layer._assigned:
+        if isinstance(layer, Tunable) and layer._pattern_arguments() and layer._assigned:
             assigned = {k: v for k, v in layer._assigned.items() if k not in wrapper._TOLD_ANEW}
             is_keyed = type(layer) in FORGETTING.values() and "forgetting" in table
             table = table | ({"forgetting": table["forgetting"] | assigned} if is_keyed else assigned)
