@@ -11,7 +11,7 @@ import pytest
 from bandit_env.experiments import Experiment
 from support import ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = {  # small sizes, and what each then prints
     "live_loop.py": (["1000"], "next restart is after step 1,600"),
     "own_index.py": (["1e6"], "compiled"),
@@ -20,6 +20,32 @@ EXAMPLES = {  # small sizes, and what each then prints
     "vector_loop.py": (["50"], "episode 3"),
     "ppo_meta_learning.py": (["1000", "5"], "Thompson sampling"),
 }
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def blocks(page):
+    return re.findall(r'^```(\w+)(?: title="(.*)")?\n((?:.*\n)*?)```', page.read_text("utf-8"), re.MULTILINE)
+
+
+def save_the_files_of(page):
+    """A block whose fence names a file is saved under that name."""
+    for _, name, content in blocks(page):
+        if name:
+            Path(name).write_text(content, encoding="utf-8")
+
+
+def prose(page):
+    """Without the code, in which a comment looks like a heading."""
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def links(page):
+    """The file and the anchor of each link that stays inside the project."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / target).resolve() if target else page, anchor) for target, anchor in found]
 
 
 def skip_without_extras(code):
@@ -38,31 +64,44 @@ def test_example(path):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=name_of
 )
 def test_the_code_of_a_page(page):
-    """A block whose fence names a file is saved under that name. The Python blocks run as one program."""
-    blocks = re.findall(
-        r'^```(\w+)(?: title="(.*)")?\n((?:.*\n)*?)```', page.read_text("utf-8"), re.MULTILINE
-    )
-    for _, name, content in blocks:
-        if name:
-            Path(name).write_text(content, encoding="utf-8")
-    code = "\n".join(content for language, name, content in blocks if language == "python" and not name)
+    """Its Python blocks run as one program."""
+    save_the_files_of(page)
+    code = "\n".join(content for language, name, content in blocks(page) if language == "python" and not name)
     skip_without_extras(code)
     done = python(code)
     assert done.returncode == 0, done.stderr
-    for path in Path().glob("*.toml"):
-        assert Experiment.from_file(path).labels
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        path = page.parent / target if target else page
-        assert path.exists(), target
+    for path, anchor in links(page):
+        assert path.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
-            ]
+            headings = re.findall(r"^#+ (.*)", prose(path), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_every_page_is_listed_and_every_figure_is_shown():
+    listed = {path for page in PAGES if page.name == "README.md" for path, _ in links(page)}
+    assert {page.resolve() for page in PAGES[1:]} <= listed
+    shown = {path for page in PAGES for path, _ in links(page)}
+    assert {figure.resolve() for figure in (ROOT / "docs").rglob("*.png")} <= shown
+
+
+def test_the_pages_that_the_source_names_exist():
+    folders = ("bandit_env", "agents", "wrappers", "benchmarks")
+    texts = [path.read_text("utf-8") for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = {name for text in texts for name in re.findall(r"docs/[\w/-]+\.md", text)}
+    assert named
+    assert {name for name in named if not (ROOT / name).exists()} == set()
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```toml" in page.read_text("utf-8")], ids=name_of
+)
+def test_the_experiment_files_of_a_page(page):
+    save_the_files_of(page)
+    assert {bool(Experiment.from_file(path).labels) for path in Path().glob("*.toml")} == {True}
