@@ -1,6 +1,6 @@
 """Agents as JSON. Loading builds only built-in classes and those that the caller passes in.
 
-A value that JSON lacks is an object whose key `$` names its kind. docs/formats.md lists the kinds.
+A value that JSON lacks is an object whose key `$` names its kind. docs/internals/formats.md lists the kinds.
 """
 
 import collections

@@ -1,4 +1,4 @@
-"""Print the table of docs/choosing.md: every agent's regret on the paper's four instances."""
+"""Print the table of docs/internals/results.md: every agent's regret on the paper's four instances."""
 
 import tomllib
 

@@ -1,4 +1,4 @@
-"""How epsilon-greedy skips from one exploration to the next. docs/thinning.md has the argument."""
+"""How epsilon-greedy skips from one exploration to the next. docs/internals/thinning.md has the argument."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""How an index policy plays arms whose rewards are nearly all 0. docs/leaping.md has the argument.
+"""How an index policy plays arms whose rewards are nearly all 0. docs/internals/leaping.md has the argument.
 
 Such arms take the lead in turns, one 0 at a time. The engine says how many zeros come next, whichever arms
 are pulled. A *race* guesses from straight lines how the arms share those steps, and then proves the guess.

@@ -3,7 +3,7 @@
 The last arm pulled is the *leader*. Each other arm rests in a tournament tree under a *ceiling*: a
 number that its index cannot exceed until the tree expires. While the leader beats the *bar*, which is the top
 ceiling or a tighter bound, nothing else is evaluated, and a change of leader costs O(log K).
-docs/leaping.md has the argument.
+docs/internals/leaping.md has the argument.
 """
 
 import math

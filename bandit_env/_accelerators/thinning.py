@@ -1,4 +1,4 @@
-"""Posterior sampling that draws only what can change the choice. docs/thinning.md has the argument.
+"""Posterior sampling that draws only what can change the choice. docs/internals/thinning.md has the argument.
 
 Play goes in windows. Each has a bar, which the leader's draw is seldom below and most rivals' seldom above.
 The first `_n_drawn` arms of `_drawn` are drawn at every step. Each other arm is thinned: it is flagged at

@@ -36,7 +36,7 @@ def safe_pulls(room: float, floor: float, mean: float, variance: float, low: flo
     """How many pulls can be drawn at once, given `room` = total - floor * pulls > 0.
 
     Before each of them the room must still be positive: for certain, or by Bernstein's bound and
-    Ville's inequality but for a probability of exp(-SAFETY). docs/leaping.md derives both.
+    Ville's inequality but for a probability of exp(-SAFETY). docs/internals/leaping.md derives both.
     """
     jump, drift = 0.0 if low == -math.inf else 2 / 3 * SAFETY * (mean - low), mean - floor
     if floor <= low or (drift > 0 and (2 * room - jump) * drift >= SAFETY * variance):

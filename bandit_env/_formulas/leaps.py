@@ -1,4 +1,4 @@
-"""How a policy plays in the engine: step by step, or many steps at once. See docs/leaping.md."""
+"""How a policy plays in the engine: step by step, or many steps at once. See docs/internals/leaping.md."""
 
 import math
 

@@ -41,7 +41,7 @@ class PosteriorAgent(RuleAgent):
     `pulls` rewards sum to `total`. Further parameters are read by name from the agent's attributes.
 
     If the density of that draw is log-concave, two more static methods give the policy `probabilities`, and
-    let the engine leap. docs/thinning.md says what they promise.
+    let the engine leap. docs/internals/thinning.md says what they promise.
 
     - `posterior_peak(total, pulls, ...)` returns the mode and the width, which is 1 over the density at the
       mode. An infinite mode means that the draw is that for certain.

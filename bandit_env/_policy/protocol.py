@@ -16,7 +16,7 @@ def _on_state(returns: object, about: tuple[str, ...], result: str = "{}", **tak
     return Slot(Signature(returns, (State, *takes.values())), (*takes,), ("state", *takes), about, result)
 
 
-# docs/architecture.md has a table of these, and of those that IndexAgent and PosteriorAgent add.
+# docs/internals/slots.md has a table of these, and of those that IndexAgent and PosteriorAgent add.
 SLOTS = {
     "choose": _on_state(int, (), "checked_arm({}, len(state.pulls))", t=float, rng=Generator),
     "learn": _on_state(None, (), arm=int, reward=float, t=float),

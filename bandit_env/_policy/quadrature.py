@@ -1,4 +1,6 @@
-"""The chance that each arm's posterior gives the highest draw. docs/thinning.md has the method and its error.
+"""The chance that each arm's posterior gives the highest draw.
+
+docs/internals/thinning.md has the method and its error.
 
 That chance is the integral of the arm's density times the distribution functions of all the others. One
 sweep from the top down, in panels, gives all of them, and the distribution functions on the way.

@@ -65,7 +65,7 @@ class RuleAgent(Tunable):
     `state.horizon` is infinite if the agent has no horizon. `initial_state` and `scratch` declare more.
     Further parameters of the methods are read by name from the agent's attributes, except that one
     named `mask` is True for each arm that may be played. docs/extending.md says
-    what compiles, and docs/leaping.md how `hold` and `leap` let the engine skip steps.
+    what compiles, and docs/internals/leaping.md how `hold` and `leap` let the engine skip steps.
 
     The clock counts rewards, not calls of `act`, so rewards may come late and in any order.
 

@@ -154,7 +154,7 @@ def knowledge_of(state: State) -> dict[str, Any]:
 
 
 def to_saved(state: State) -> dict[str, Any]:
-    """The knowledge, in the form that docs/formats.md describes."""
+    """The knowledge, in the form that docs/internals/formats.md describes."""
     knowledge = {name: plain(value) for name, value in knowledge_of(state).items()}
     if knowledge["seen"] == functools.reduce(operator.add, knowledge["pulls"]):
         del knowledge["seen"]  # it is kept only for a policy that edits its pulls

@@ -15,7 +15,7 @@ from bandit_env.experiments import BUNDLED, PAPER, Experiment, run
 PUBLISHED = {
     "bernoulli-even": [74, 65, 389, 203, 382, 243],
     "bernoulli-even-no-restart": [75, 65, 64, 138, 71, 101],
-    "gaussian-even": [77, 50, 414, None, 411, 239],  # docs/results.md explains the missing 201
+    "gaussian-even": [77, 50, 414, None, 411, 239],  # docs/internals/results.md explains the missing 201
 }
 SIMULATED = {
     "bernoulli-even": [(73.9, 0.4), (65.1, 0.4), (388.5, 0.9), (202.9, 0.6), (383.5, 0.8), (242.8, 0.7)],

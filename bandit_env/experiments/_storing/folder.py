@@ -1,4 +1,4 @@
-"""A run's folder. docs/formats.md describes it."""
+"""A run's folder. docs/internals/formats.md describes it."""
 
 import contextlib
 import dataclasses
