@@ -1,7 +1,9 @@
 """The rows of a CSV file, below its header. Rows are numbered as a spreadsheet would number them."""
 
 import csv
+import io
 import itertools
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TextIO
@@ -26,11 +28,15 @@ class Header(NamedTuple):
     names: list[str]
 
 
-def _lines(file: TextIO) -> Iterator[str]:
-    while line := file.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE:
+def _blocks_of_lines(file: TextIO) -> Iterator[list[str]]:
+    while block := file.read(2**16):
+        block += file.readline(_LONGEST_LINE)
+        lines = io.StringIO(block, newline="").readlines()
+        if max(map(len, lines)) >= _LONGEST_LINE:
             raise InputError(f"a line is longer than the limit of {_LONGEST_LINE:,} characters")
-        yield "\n" if line.startswith("```") else line  # the code fence of a table copied from a page
+        if "```" in block:  # the code fence of a table copied from a page
+            lines = ["\n" if line.startswith("```") else line for line in lines]
+        yield lines
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -79,7 +85,7 @@ class Sheet(Source):
     """
 
     def __init__(self, file: TextIO, find: Callable[[dict[str, Rows]], Header] | Header) -> None:
-        lines, head, size = _lines(file), [], 0
+        lines, head, size = itertools.chain.from_iterable(_blocks_of_lines(file)), [], 0
         for line in lines:
             head.append(line)
             size += len(line)
@@ -95,7 +101,7 @@ class Sheet(Source):
     def chunks(self, positions: list[int], text: int = 0) -> Iterator[tuple[list[Cells], Sequence[int]]]:
         delimiter, done, names = self.header
         reader = csv.reader(self._lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        empty = True
+        empty, first = True, operator.itemgetter(positions[0])
         while True:
             rows: Rows = []
             try:
@@ -106,7 +112,7 @@ class Sheet(Source):
                 break
             numbers: Sequence[int] = range(done + 1, done + len(rows) + 1)
             done += len(rows)
-            if set(map(len, rows)) != {len(names)} or not all(row[positions[0]].strip() for row in rows):
+            if set(map(len, rows)) != {len(names)} or not all(map(str.strip, map(first, rows))):
                 rows, numbers = self._evened(rows, numbers)
             if rows:
                 empty = False
