@@ -5,13 +5,13 @@ import functools
 import inspect
 import math
 import os
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from types import MethodType
 from typing import Any, Self
 
 import numpy as np
+from fastrlock.rlock import FastRLock  # the standard lock would add a tenth to a step
 from numpy.typing import ArrayLike
 
 from bandit_env import _checks, _limits
@@ -49,12 +49,12 @@ class Agent(ABC):
     horizon: int | None = None
     reward_range: tuple[float, float] = (-math.inf, math.inf)
     refuses_history: str | None = None
-    _atomic: threading.RLock
+    _atomic: FastRLock
     _call: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         agent = super().__new__(cls)
-        object.__setattr__(agent, "_atomic", threading.RLock())
+        object.__setattr__(agent, "_atomic", FastRLock())
         agent._call = args, kwargs  # lets any subclass reset, print and save itself
         return agent
 

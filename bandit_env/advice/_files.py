@@ -57,6 +57,8 @@ def _png(advice: Advice) -> bytes:
     from bandit_env._reports import plots
 
     shown = [best for kind in KINDS if (best := advice.best(kind))]
+    shifted = [each for each in advice.candidates if "random_phase" in each.settings.get("doubling", {})]
+    shown += [each for each in shifted[:1] if each not in shown]
     papers = ("geometric(200, 2)", "exponential(200, 200, 2)")
     shown += [each for each in advice.candidates if each.label.startswith(papers) and each not in shown]
     with plots.drawing():
