@@ -1,6 +1,5 @@
 """Policies written as plain functions on named state. They run in Python and compiled alike."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Collection
@@ -13,7 +12,7 @@ from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
 from bandit_env._formulas.state import NotCompilable, State, fields, same
-from bandit_env._policy import stateful
+from bandit_env._policy import masks, stateful
 from bandit_env._policy.abilities import Abilities, replaced_steps, stated_by
 from bandit_env._policy.agent import check_takes_totals, checked_reward, range_error
 from bandit_env._policy.bulk import (
@@ -27,7 +26,7 @@ from bandit_env._policy.bulk import (
 from bandit_env._policy.class_formulas import flag, formulas_of
 from bandit_env._policy.own_act import check_chances_apply
 from bandit_env._policy.plan import Plan, Stage
-from bandit_env._policy.protocol import FLAGS, SLOTS, TOTALS, lift_mask, observe, set_mask
+from bandit_env._policy.protocol import FLAGS, SLOTS, TOTALS, observe
 from bandit_env._policy.stateful import LARGEST_HORIZON, formula_horizon, knowledge_of
 from bandit_env._policy.tuning import Derived, Tunable
 
@@ -299,10 +298,10 @@ class RuleAgent(Tunable):
 
     def _choose_among(self, mask: Mask) -> int:
         state = self._state
-        if not self._honours_mask("choose"):
-            fewer = self._on_arms(mask)
+        if not masks.honours_mask(self, "choose"):
+            fewer = masks.on_arms(self, mask)
             return int(np.flatnonzero(mask)[fewer.choose(fewer, fewer.seen + 1, self.rng)])
-        arm: int = _call_masked(state, mask, state.choose, self.rng)
+        arm: int = masks.call_masked(state, mask, state.choose, self.rng)
         if not mask[arm]:
             raise InputError(f"{type(self).__name__}.choose takes a mask, but gave arm {arm}, outside it")
         return arm
@@ -314,41 +313,10 @@ class RuleAgent(Tunable):
                 f"{type(self).__name__} does not state its probabilities. Give it the static method "
                 "distribution(state, t), which fills state.chances"
             )
-        if mask.all() or self._honours_mask("distribution"):
-            _call_masked(state, mask, state.distribution)
+        if mask.all() or masks.honours_mask(self, "distribution"):
+            masks.call_masked(state, mask, state.distribution)
             return np.array(state.chances)
-        fewer, chances = self._on_arms(mask), np.zeros(self.n_arms)
+        fewer, chances = masks.on_arms(self, mask), np.zeros(self.n_arms)
         fewer.distribution(fewer, fewer.seen + 1)
         chances[mask] = fewer.chances
         return chances
-
-    def _honours_mask(self, formula: str) -> bool:
-        return formula in formulas_of(type(self)).masked or stateful.plays_by_own_indices(self)
-
-    def _on_arms(self, mask: Mask) -> State:
-        """The state of the same policy on only these arms, for a formula that takes no mask."""
-        state = self._state
-        if state._lasting != TOTALS or any(
-            isinstance(each, np.ndarray) for each in self._parameters().values()
-        ):
-            raise InputError(
-                f"{type(self).__name__} has state or parameters of its own, so its formulas must "
-                "honour a mask themselves. Give them a parameter named mask",
-                "mask",
-            )
-        twin = copy.copy(self)
-        vars(twin)["n_arms"] = int(mask.sum())
-        fewer = twin._new_state()
-        fewer.totals[:], fewer.pulls[:] = (
-            np.array(each)[mask].tolist() for each in (state.totals, state.pulls)
-        )
-        fewer.seen, fewer.horizon = state.seen, state.horizon
-        return fewer
-
-
-def _call_masked(state: State, mask: Mask, formula: Any, *arguments: Any) -> Any:
-    set_mask(state, mask.tolist())
-    try:
-        return formula(state, state.seen + 1, *arguments)
-    finally:
-        lift_mask(state)

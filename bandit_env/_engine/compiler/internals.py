@@ -1,6 +1,5 @@
 """Uses of Numba beyond its documented interface. The others are in the checks of users' functions."""
 
-import ctypes
 import os
 import pickle
 import sys
@@ -102,16 +101,6 @@ def entry_point(result: Any) -> Callable[..., Any]:
     """What Python calls. It does not check the types of its arguments."""
     entry: Callable[..., Any] = result.entry_point
     return entry
-
-
-def foreign(address: int, takes: Sequence[Any]) -> Callable[..., bool]:
-    """Compiled code that has no wrapper, for Python to call, given the C types of its arguments.
-
-    The function takes room for the result and then the arguments. It returns whether the code ran through.
-    """
-    function = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *takes)(address)
-    error = (ctypes.c_void_p * 1)()
-    return lambda result, *arguments: function(result, error, *arguments) in (0, -2)  # a value, or None
 
 
 def call_address(context: Any, builder: Any, address: Any, signature: Any, arguments: Sequence[Any]) -> Any:
