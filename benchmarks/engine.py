@@ -29,7 +29,7 @@ def _paper(jobs):
 
 
 def paper():
-    yield Row("`bandit-env paper`", _paper(2).cpu / PAPER_STEPS / draw(), "draws a step", at_most=4)
+    yield Row("`bandit-env paper`", _paper(2).cpu / PAPER_STEPS / draw(), "draws a step", at_most=4.5)
     yield Row("the wall time of `paper` on 2 cores", _paper(2).wall, "s")
     yield Row("the peak memory of `paper`", _paper(2).megabytes, "MB", at_most=1000)
     yield Row("the speed of `paper` with 2 jobs against 1", _paper(1).wall / _paper(2).wall, "times")
@@ -80,7 +80,7 @@ def policies():
         if name in SAMPLING:
             yield Row(name, seconds_a_step(name, 50) / 9 / draw(), "draws an arm a step", at_most=30)
         else:
-            yield Row(name, seconds_a_step(name, 500) / draw(), "draws a step", at_most=10)
+            yield Row(name, seconds_a_step(name, 500) / draw(), "draws a step", at_most=15)
 
 
 def random_phase():

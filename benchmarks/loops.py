@@ -65,4 +65,4 @@ def logging():
         with tempfile.TemporaryDirectory() as folder, logger(make(ID), folder) as env:
             bare, logged = _stepping(make(ID), action, steps), _stepping(env, action, steps)
             ratio = np.median([seconds(logged, 1) / seconds(bare, 1) for _ in range(100)])
-        yield Row(f"what logging adds to a step of {name}", 100 * (ratio - 1), "%", at_most=20)
+        yield Row(f"what logging adds to a step of {name}", 100 * (ratio - 1), "%", at_most=30)

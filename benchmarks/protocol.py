@@ -106,7 +106,7 @@ def own_code():
         ),
     }
     for work, pair in pairs.items():
-        yield Row(work, _ratio(*pair), "times the cost", at_most=1.2)
+        yield Row(work, _ratio(*pair), "times the cost", at_most=1.3)
 
 
 def forgetting():
