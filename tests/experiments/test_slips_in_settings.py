@@ -141,6 +141,27 @@ def test_an_environment_is_taken_as_it_is_now_and_left_alone():
         experiment("UCB", gymnasium.make_vec("BernoulliBandit-v0", 2))
 
 
+@pytest.mark.parametrize(
+    "make", [lambda: EmpiricalBandit(rewards=PRICES["rewards"]), lambda: RewardTable([[0, 40], [90, 1]] * 50)]
+)
+def test_an_assignment_that_no_argument_carries_is_kept(make):
+    env = make()
+    env.sigma = 25.0
+    told = run(experiment({"type": "UCB", "label": "UCB", "sigma": 25.0}, make()))
+    assert_same_numbers(run(experiment({"type": "UCB"}, env), "out"), told)
+    assert run(experiment({"type": "UCB"}, env, repetitions=5), "out")["UCB"].settings["sigma"] == 25
+    env = make()
+    env.reward_range = (-100.0, 100.0)
+    assert experiment("UCB", env)._env.fact("reward_range") == (-100, 100)
+
+
+def test_a_played_environment_is_still_written_down():
+    for env in (BernoulliBandit(), GaussianBandit(**WALK), EmpiricalBandit(FRAME), RewardTable()):
+        env.reset(seed=0)
+        env.step(0)
+        assert experiment("UCB", env)._env.built_in
+
+
 def test_the_users_wrappers_stay_and_its_run_resumes():
     def flipped(means):
         env = gymnasium.make("BernoulliBandit-v0", means=means, max_episode_steps=5)

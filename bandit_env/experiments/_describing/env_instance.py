@@ -43,6 +43,16 @@ def _arguments_of(env: Any) -> dict[str, Any] | None:
     }
 
 
+def _is_rebuilt_by(arguments: dict[str, Any], env: Any) -> bool:
+    """False if something was assigned that no argument carries, as a `sigma` to recorded rewards."""
+    new = type(env)(**arguments)
+    if any(name not in vars(new) for name in vars(env) if not name.startswith("_")):
+        return False
+    compared = ("sigma", "reward_range") + ("means",) * (not isinstance(env, ParametricBandit))
+    pairs = ([np.array(getattr(each, name), float) for each in (env, new)] for name in compared)
+    return all(np.allclose(one, other, rtol=1e-12, atol=0, equal_nan=True) for one, other in pairs)
+
+
 def _without_added_wrappers(env: Any) -> Any:
     """The other wrappers are edited in place."""
     if env is env.unwrapped:
@@ -54,7 +64,7 @@ def _without_added_wrappers(env: Any) -> Any:
 
 
 def as_table(env: Any) -> Any:
-    """A built-in environment is written down as it is now, and any other is copied for each repetition.
+    """An environment is written down if it is built in and arguments describe it. Any other is copied.
 
     What is no environment stays as it is.
     """
@@ -66,7 +76,9 @@ def as_table(env: Any) -> Any:
         return env
     with _arguments.users_code("copying the environment", "env"):
         own = _without_added_wrappers(copy.deepcopy(env))
-    if type(own) is getattr(envs, type(own).__name__, None) and (arguments := _arguments_of(own)):
-        return {"id": f"{type(own).__name__}-v0"} | dict(_arguments.written(arguments))
+    is_built_in = type(own) is getattr(envs, type(own).__name__, None)
+    arguments = dict(_arguments.written(_arguments_of(own) or {})) if is_built_in else {}
+    if arguments and _is_rebuilt_by(arguments, own):
+        return {"id": f"{type(own).__name__}-v0"} | arguments
     own.unwrapped.np_random = np.random.default_rng(0)  # each repetition seeds it anew, so it is no setting
     return {"id": _Copies(own)}
