@@ -217,6 +217,15 @@ def test_any_table_of_counts_gives_shares(monkeypatch):
         assert ((found.iloc[:, 3:] >= 0) & (found.iloc[:, 3:] <= 1)).all(axis=None)
 
 
+@pytest.mark.parametrize("n", [10**9, 10**10, 10**12])
+def test_huge_counts_have_the_normal_interval(n):
+    found = split(pd.DataFrame({"arm": ["a", "b"], "trials": n, "successes": [n // 5, n // 4]})).to_frame()
+    rates = np.array([0.2, 0.25])
+    errors = np.sqrt(rates * (1 - rates) / n)
+    for end, score in (("rate_low", -1.959964), ("rate_high", 1.959964)):
+        np.testing.assert_allclose((found[end] - rates) / errors, score, atol=1e-3)
+
+
 def test_the_daily_routine_is_not_misled_by_rising_rates(monkeypatch):
     """The benchmark plays 200 campaigns. With rates that rise more steeply, ten show the difference."""
     monkeypatch.setattr(_split_beliefs, "_DRAWS_LOG2", 11)

@@ -15,6 +15,7 @@ MOST_CORRELATED_ARMS = 2000
 _DRAWS_LOG2, _NUMBERS_LOG2 = 16, 23  # at most so many joint draws, and so many numbers in all of them
 _SCORES = np.linspace(-7, 7, 141)  # the quantiles of each belief are tabulated at these normal scores
 _MOST_PANELS = 200
+_NORMAL_FROM = 1e9  # successes and failures. With more, SciPy 1.15 gives NaN for some quantiles.
 
 
 class Estimates(NamedTuple):
@@ -26,6 +27,15 @@ class Estimates(NamedTuple):
     expected_loss: Floats
 
 
+def _beta_quantiles(a: Floats, b: Floats, scores: Floats) -> Floats:
+    """At these normal scores. For huge counts, the log-odds are taken to be normal."""
+    from scipy.special import betaincinv, expit, ndtr
+
+    huge = np.minimum(a, b) > _NORMAL_FROM
+    exact = betaincinv(np.where(huge, 1, a), np.where(huge, 1, b), ndtr(scores))
+    return np.where(huge, expit(np.log(a / b) + np.sqrt(1 / a + 1 / b) * scores), exact)
+
+
 class Rates:
     """Beta posteriors, one for each arm. Their scale, on which a shared error is added, is the log-odds."""
 
@@ -35,9 +45,7 @@ class Rates:
         self.means = (self._a / (self._a + self._b))[:, 0]
 
     def quantiles(self, scores: Floats) -> Floats:
-        from scipy.special import betaincinv, ndtr
-
-        return np.asarray(betaincinv(self._a, self._b, ndtr(scores)))
+        return _beta_quantiles(self._a, self._b, scores)
 
     def below(self, arm: int, rates: Floats) -> Floats:
         from scipy.special import betainc
@@ -52,9 +60,7 @@ class Rates:
 
     def draws(self, scores: Floats, shifts: Floats) -> Floats:
         """Log-odds. A shift moves the counts, and so moves a belief as far as that rests on them."""
-        from scipy.special import betaincinv, ndtr
-
-        rising, falling = self.quantiles(_SCORES), betaincinv(self._b, self._a, ndtr(-_SCORES))
+        rising, falling = self.quantiles(_SCORES), _beta_quantiles(self._b, self._a, -_SCORES)
         table = np.log(np.maximum(rising, 1e-300) / np.maximum(falling, 1e-300))
         own = [np.interp(each, _SCORES, row) for each, row in zip(scores, table, strict=True)]
         return np.asarray(own + shifts * (1 - sum(self._prior) / (self._a + self._b)))

@@ -18,6 +18,7 @@ from bandit_env.experiments._running import progress, workers
 from bandit_env.experiments._running.simulation import Simulation
 from bandit_env.experiments._storing.folder import Folder
 
+pytestmark = pytest.mark.filterwarnings("error:.* holds results of NumPy")
 HERE = {"numpy": np.__version__, "numba": numba.__version__}
 
 
