@@ -16,6 +16,7 @@ from bandit_env._formulas.binding import is_built_in, overridden
 from bandit_env._formulas.state import NotCompilable, same
 from bandit_env._policy.abilities import Abilities, stated_by, wrapped
 from bandit_env._policy.agent import (
+    LOCKS,
     Agent,
     abilities_of,
     act_of,
@@ -76,12 +77,12 @@ class AgentWrapper(Tunable):
         self._agent, self.n_arms = agent, agent.n_arms
 
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with self._atomic:
+        with LOCKS[id(self)]:
             self._catch_up()
             return act_of(self._agent, observation, mask)
 
     def update(self, arm: int, reward: float) -> None:
-        with self._atomic:
+        with LOCKS[id(self)]:
             self._agent.update(arm, reward)
 
     def probabilities(self, mask: ArrayLike | None = None) -> Floats:

@@ -15,7 +15,7 @@ from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.binding import is_built_in, is_class
 from bandit_env._policy.abilities import Abilities
-from bandit_env._policy.agent import Agent, abilities_of, act_of, checked_reward
+from bandit_env._policy.agent import LOCKS, Agent, abilities_of, act_of, checked_reward
 from bandit_env._policy.bulk import Floats, Ints
 from bandit_env._policy.plan import Phases, Plan, Stage
 from bandit_env._policy.rule import LARGEST_HORIZON, RuleAgent, formula_horizon
@@ -98,13 +98,13 @@ class DoublingTrick(AgentWrapper):
         self._checks_rewards = not (is_policy and is_built_in(type(self)))  # a built-in policy does so itself
 
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with self._atomic:
+        with LOCKS[id(self)]:
             if self._seen == self._guess:
                 self._restart()
             return act_of(self._agent, observation, mask)
 
     def update(self, arm: int, reward: float) -> None:
-        with self._atomic:
+        with LOCKS[id(self)]:
             if self._seen == self._guess:
                 self._restart()
             if self._checks_rewards:

@@ -13,7 +13,7 @@ from bandit_env._checks import InputError
 from bandit_env._formulas.binding import is_built_in, is_class
 from bandit_env._formulas.state import State
 from bandit_env._policy.abilities import Abilities
-from bandit_env._policy.agent import Agent, abilities_of, checked_reward, update_each
+from bandit_env._policy.agent import LOCKS, Agent, abilities_of, checked_reward, update_each
 from bandit_env._policy.bulk import Floats, Ints
 from bandit_env._policy.plan import Plan
 from bandit_env._policy.protocol import lift_mask, observe, set_mask
@@ -96,7 +96,7 @@ class Forgetting(AgentWrapper, RuleAgent):
         self._checked_inner()
 
     def update(self, arm: int, reward: float) -> None:
-        with self._atomic, self._agent._atomic:
+        with LOCKS[id(self)], LOCKS[id(self._agent)]:
             arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
             observe(self._fresh_state(), arm, 1.0, reward)
 

@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import Agent, abilities_of, act_of, checked_reward, seed_sequence, update_each
+from bandit_env._policy.agent import (
+    LOCKS,
+    Agent,
+    abilities_of,
+    act_of,
+    checked_reward,
+    seed_sequence,
+    update_each,
+)
 from bandit_env._policy.bulk import Floats, Ints, checked_mask
 from bandit_env._policy.lateness import Lateness, delay_scale, geometric_delay, in_turn, with_awaited
 from bandit_env._policy.plan import Plan
@@ -76,7 +84,7 @@ class LateFeedback(AgentWrapper):
         self._follow(Timing.checked(batch, delay, pending))
 
     def update(self, arm: int, reward: float) -> None:
-        with self._atomic:
+        with LOCKS[id(self)]:
             # A reward is checked now: once in flight, one that is never taken would hold up all others.
             arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
             if self._steps >= self._end:
@@ -91,7 +99,7 @@ class LateFeedback(AgentWrapper):
                 self._hand_over(defer_refusal=True)  # this update counts, so it is the next call that raises
 
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with self._atomic:
+        with LOCKS[id(self)]:
             if self._steps >= self._end:
                 self._hand_over()
             if self.pending == "ignore":

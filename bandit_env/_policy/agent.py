@@ -24,6 +24,11 @@ from bandit_env._policy.plan import Plan
 # another stream, so that its tie-breaks are independent of its rewards.
 _AGENT_STREAM = 0xA6E27
 
+# By an agent's id, the lock that each of its public calls holds. As an attribute it would get into copies and
+# files, and as a slot it would keep a subclass from having a second base with slots. An entry stays
+# until a new agent has that id, so that a `__del__` can still save the old one.
+LOCKS: dict[int, FastRLock] = {}
+
 
 def seed_sequence(seed: int | None) -> np.random.SeedSequence:
     entropy = None if seed is None else _checks.integer("seed", seed, low=0)
@@ -43,18 +48,14 @@ class Agent(ABC):
             sqrt(T). A doubling trick then warns of an exponential schedule.
     """
 
-    # Each public call holds this lock. It is kept apart from the attributes, so that no copy or file has it.
-    __slots__ = ("__dict__", "__weakref__", "_atomic")
-
     horizon: int | None = None
     reward_range: tuple[float, float] = (-math.inf, math.inf)
     refuses_history: str | None = None
-    _atomic: FastRLock
     _call: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         agent = super().__new__(cls)
-        object.__setattr__(agent, "_atomic", FastRLock())
+        LOCKS[id(agent)] = FastRLock()
         agent._call = args, kwargs  # lets any subclass reset, print and save itself
         return agent
 
@@ -69,6 +70,11 @@ class Agent(ABC):
         if horizon is not None:
             self.horizon = _checks.integer("horizon", horizon)
         self.rng = np.random.default_rng(seed_sequence(seed))
+
+    @property
+    def _atomic(self) -> FastRLock:
+        """Its lock. `act` and `update` spare themselves this call."""
+        return LOCKS[id(self)]
 
     @abstractmethod
     def act(self, observation: Any = None) -> int:

@@ -14,7 +14,7 @@ from bandit_env._formulas import binding
 from bandit_env._formulas.state import NotCompilable, State, fields, same
 from bandit_env._policy import masks, stateful
 from bandit_env._policy.abilities import Abilities, replaced_steps, stated_by
-from bandit_env._policy.agent import check_takes_totals, checked_reward, range_error
+from bandit_env._policy.agent import LOCKS, check_takes_totals, checked_reward, range_error
 from bandit_env._policy.bulk import (
     Floats,
     Mask,
@@ -122,7 +122,7 @@ class RuleAgent(Tunable):
         return {}
 
     def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with self._atomic:
+        with LOCKS[id(self)]:
             if observation is not None:
                 warn_if_a_mask(observation, self.n_arms)
             state = self._fresh_state() if self._watched else self._state
@@ -132,7 +132,7 @@ class RuleAgent(Tunable):
             return arm
 
     def update(self, arm: int, reward: float) -> None:
-        with self._atomic:
+        with LOCKS[id(self)]:
             state = self._fresh_state() if self._watched else self._state
             low, high = self.reward_range
             if not (type(arm) is int and 0 <= arm < self.n_arms):  # the usual values are spared two calls
