@@ -1,6 +1,15 @@
-"""Bandit policies. Horizon-aware ones take `horizon`; the others are anytime."""
+"""Bandit policies. Horizon-aware ones take `horizon`; the others are anytime.
+
+In the formulas, there are K arms, T is the horizon and t is the step. An arm has N pulls, n rewards have been
+seen in all, and log+ is max(0, ln). An arm that was never pulled has an infinite index, and ties are broken
+at random. Each policy cites its source, and says where it departs from it. docs/reference.md compares them.
+
+A policy is *asymptotically optimal* if its regret divided by ln T tends to the least value that Lai and
+Robbins (1985) allow, and *minimax optimal* if its regret on any arms is of order sqrt(K T).
+"""
 
 from bandit_env._formulas.choosing import best_of
+from bandit_env._policy import moved as _moved
 from bandit_env._policy.agent import Agent
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.posterior import PosteriorAgent
@@ -22,6 +31,10 @@ from bandit_env.agents._thompson import Thompson
 from bandit_env.agents._tsallis import TsallisINF
 from bandit_env.agents._ucb import UCB, UCB1
 from bandit_env.agents._uniform import Uniform
+
+_moved.also_found_in("bandit_env.agents._batched", BaSE=BaSE)
+_moved.also_found_in("bandit_env.agents._gittins", AFHG=AFHG)
+_moved.also_found_in("bandit_env.agents._rule", State=_moved.FirstState)
 
 __all__ = [
     "AFHG",

@@ -1,5 +1,7 @@
 """An approximation of the finite-horizon Gittins index."""
 
+from typing import Any
+
 from bandit_env import _checks
 from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.index import IndexAgent
@@ -27,13 +29,20 @@ class AFHG(IndexAgent):
 
     drift = "falls"
     counts_down = True
+    sigma: float
+    alpha: float
 
     def __init__(
         self, n_arms: int, horizon: int, *, sigma: float = 1.0, alpha: float = 0.5, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
-        self.sigma = _checks.real("sigma", sigma, above=0)
-        self.alpha = _checks.real("alpha", alpha, above=0)
+        self._take_parameters(sigma=sigma, alpha=alpha)
+
+    def _checked_parameters(self, sigma: float, alpha: float) -> dict[str, Any]:
+        return {
+            "sigma": _checks.real("sigma", sigma, above=0),
+            "alpha": _checks.real("alpha", alpha, above=0),
+        }
 
     @staticmethod
     def index(total: float, pulls: float, t: float, horizon: float, sigma: float, alpha: float) -> float:

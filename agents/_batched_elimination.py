@@ -78,6 +78,12 @@ class BaSE(RuleAgent):
     state_as_lists = True
     takes_turns = True
     explores_by_power = True
+    batches: int
+    grid: str
+    gamma: float
+    sigma: float
+    commit: bool
+    _ends: Any
 
     def __init__(
         self,
@@ -92,16 +98,31 @@ class BaSE(RuleAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
-        self.batches = _checks.integer("batches", batches, high=_limits.BATCH_ENDS)
-        self.grid, self.commit = _checks.choice("grid", grid, _GRIDS), _checks.flag("commit", commit)
-        self.gamma, self.sigma = _checks.real("gamma", gamma, above=0), _checks.real("sigma", sigma, above=0)
-        steps = min(int(horizon), LARGEST_HORIZON)
-        ends = {_end(self.grid, i + 1, self.batches, steps) for i in range(self.batches)}
-        self._ends = np.array(sorted(ends - {0}), float)
-        self._width = self.sigma * math.sqrt(self.gamma * math.log(steps * self.n_arms))
+        self._take_parameters(
+            horizon=self.horizon, batches=batches, grid=grid, gamma=gamma, sigma=sigma, commit=commit
+        )
+
+    def _checked_parameters(
+        self, horizon: int, batches: int, grid: str, gamma: float, sigma: float, commit: bool
+    ) -> dict[str, Any]:
+        batches = _checks.integer("batches", batches, high=_limits.BATCH_ENDS)
+        grid = _checks.choice("grid", grid, _GRIDS)
+        gamma, sigma = _checks.real("gamma", gamma, above=0), _checks.real("sigma", sigma, above=0)
+        steps = min(horizon, LARGEST_HORIZON)
+        ends = {_end(grid, i + 1, batches, steps) for i in range(batches)}
+        return {
+            "batches": batches,
+            "grid": grid,
+            "commit": _checks.flag("commit", commit),
+            "gamma": gamma,
+            "sigma": sigma,
+            "_ends": np.array(sorted(ends - {0}), float),
+            "_width": sigma * math.sqrt(gamma * math.log(steps * self.n_arms)),
+        }
 
     @property
     def ends(self) -> tuple[int, ...]:
+        """The steps that end a batch."""
         return tuple(map(int, self._ends))
 
     def initial_state(self) -> dict[str, Any]:
@@ -139,7 +160,7 @@ class BaSE(RuleAgent):
 
     @staticmethod
     def leap(state: State, game: Game, rng: Generator, _ends: Sequence[float]) -> None:
-        """Whole rounds of turns are played an arm at a time."""
+        # Whole rounds of turns are played an arm at a time.
         n_arms = len(state.pulls)
         while game.left > 0:
             first, remaining = state.choose(state, state.seen + 1, rng), 0.0

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 from numpy.random import Generator
 
@@ -49,9 +50,13 @@ class BayesOptimal(Tabulated):
     _reach = BAYES
 
     def __init__(self, n_arms: int = 2, horizon: int | None = None, *, seed: int | None = None) -> None:
-        super().__init__(n_arms, BAYES.checked(known_horizon(horizon)), seed=seed)  # type: ignore[arg-type]
+        super().__init__(n_arms, known_horizon(horizon), seed=seed)
+        self._take_parameters(horizon=horizon)
         if self.n_arms != 2:
             raise OutOfReach(f"BayesOptimal plays two arms, not {self.n_arms:,}. Use Gittins", "n_arms")
+
+    def _checked_parameters(self, horizon: int | None) -> dict[str, Any]:
+        return {"horizon": BAYES.checked(known_horizon(horizon))}
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator, mask: Mask, _table: Table) -> int:

@@ -77,7 +77,8 @@ def _list_due(s: State, t: float, kl: Divergence) -> bool:
 
 class _Divergences(RuleAgent):
     reward_range = families.UNIT_RANGE
-    family, sigma = "bernoulli", None
+    family: str = "bernoulli"
+    sigma: float | None = None
     _kl, _upper, _variance = families.kl, families.upper, families.variance
 
     def scratch(self) -> dict[str, Any]:
@@ -101,7 +102,10 @@ class IMED(_Divergences):
         self, n_arms: int, *, family: str = "bernoulli", sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        families.assume(self, family, sigma)
+        self._take_parameters(family=family, sigma=sigma)
+
+    def _checked_parameters(self, family: str, sigma: float | None) -> dict[str, Any]:
+        return families.assumed(self, family, sigma)
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator, mask: Mask, _variance: float, _kl: Divergence) -> int:

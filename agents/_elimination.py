@@ -168,10 +168,14 @@ class ExploreThenCommit(_Eliminating):
     refuses_history = "it explores once and commits, and earlier commitment would unbalance its test"
     state_as_lists = True
     hold = staticmethod(_hold)
+    sigma: float
 
     def __init__(self, n_arms: int, horizon: int, *, sigma: float = 1.0, seed: int | None = None) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
-        self.sigma = _checks.real("sigma", sigma, above=0)
+        self._take_parameters(sigma=sigma)
+
+    def _checked_parameters(self, sigma: float) -> dict[str, Any]:
+        return {"sigma": _checks.real("sigma", sigma, above=0)}
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator, sigma: float) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from bandit_env import _checks
 from bandit_env._formulas.state import State
+from bandit_env._policy.derived import Derived
 from bandit_env._policy.importance import ImportanceAgent, top_score
 from bandit_env._policy.rule import formula_horizon, known_horizon
-from bandit_env._policy.tuning import Derived
 
 
 def _mix(s: State, rate: float, origin: float) -> None:
@@ -62,19 +62,22 @@ class Exp3(_ExponentialWeights):
     """
 
     state_as_lists = True
-    explores_by_power = Derived(lambda agent: agent._arguments().get("gamma") is None, True)
+    explores_by_power = Derived(lambda agent: "gamma" in agent._left_open, True)
+    gamma: float
 
     def __init__(
         self, n_arms: int, horizon: int, *, gamma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
+        self._take_parameters(horizon=self.horizon, gamma=gamma)
+
+    def _checked_parameters(self, horizon: int, gamma: float | None) -> dict[str, Any]:
         if gamma is None:
             size = self.n_arms * math.log(self.n_arms) / (math.e - 1)
-            self.gamma = min(1.0, math.sqrt(size / formula_horizon(self.horizon)))
-        else:
-            self.gamma = _checks.real("gamma", gamma, above=0)
-        if self.gamma > 1:
+            return {"gamma": min(1.0, math.sqrt(size / formula_horizon(horizon)))}
+        if _checks.real("gamma", gamma, above=0) > 1:
             raise _checks.InputError(f"gamma must be at most 1, not {gamma}", "gamma")
+        return {"gamma": float(gamma)}
 
     @staticmethod
     def distribution(state: State, t: float, gamma: float) -> None:
@@ -102,13 +105,17 @@ class Exp3PlusPlus(_ExponentialWeights):
 
     state_as_lists = True
     _baseline = 1.0
+    alpha: float
+    beta: float
 
     def __init__(
         self, n_arms: int, *, alpha: float = 3.0, beta: float = 256.0, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.alpha = _checks.real("alpha", alpha, above=0)
-        self.beta = _checks.real("beta", beta, above=0)
+        self._take_parameters(alpha=alpha, beta=beta)
+
+    def _checked_parameters(self, alpha: float, beta: float) -> dict[str, Any]:
+        return {"alpha": _checks.real("alpha", alpha, above=0), "beta": _checks.real("beta", beta, above=0)}
 
     @staticmethod
     def distribution(state: State, t: float, alpha: float, beta: float) -> None:

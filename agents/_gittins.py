@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -37,6 +38,10 @@ def _score(s: State, t: float) -> None:
         s.chances[arm] = s.index(s, s.totals[arm], s.pulls[arm], t) if s.mask[arm] else -math.inf
 
 
+def _reach_for(sigma: float | None) -> Reach:
+    return BERNOULLI if sigma is None else GAUSSIAN
+
+
 class Gittins(Tabulated, IndexAgent):
     """The exact finite-horizon Gittins index, for Bernoulli or Gaussian rewards and a known horizon.
 
@@ -61,13 +66,17 @@ class Gittins(Tabulated, IndexAgent):
 
     drift = "falls"
     state_as_lists = True
+    sigma: float | None
 
     def __init__(
         self, n_arms: int, horizon: int, sigma: float | None = None, *, seed: int | None = None
     ) -> None:
-        scale, self.reward_range = scale_and_range(sigma)
-        self.sigma = None if sigma is None else scale
-        super().__init__(n_arms, self._reach.checked(known_horizon(horizon)), seed=seed)
+        super().__init__(n_arms, known_horizon(horizon), seed=seed)
+        self._take_parameters(horizon=horizon, sigma=sigma)
+
+    def _checked_parameters(self, horizon: int, sigma: float | None) -> dict[str, Any]:
+        _reach_for(sigma).checked(horizon)
+        return scale_and_range(sigma) | ({"sigma": None} if sigma is None else {})
 
     @staticmethod
     def index(total: float, pulls: float, t: float, horizon: float, sigma: float, _table: Table) -> float:
@@ -110,7 +119,7 @@ class Gittins(Tabulated, IndexAgent):
 
     @property
     def _reach(self) -> Reach:
-        return BERNOULLI if self.sigma is None else GAUSSIAN
+        return _reach_for(self.sigma)
 
     def _table_for(self, horizon: int) -> Table:
         return bernoulli_table(horizon) if self.sigma is None else gaussian_table()

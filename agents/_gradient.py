@@ -39,13 +39,21 @@ class GradientBandit(RuleAgent):
     """
 
     state_as_lists = True
+    _RATES = frozenset({"step_size", "baseline"})
+    step_size: float
+    baseline: bool
 
     def __init__(
         self, n_arms: int, *, step_size: float = 0.1, baseline: bool = True, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.step_size = _checks.real("step_size", step_size, above=0)
-        self.baseline = _checks.flag("baseline", baseline)
+        self._take_parameters(step_size=step_size, baseline=baseline)
+
+    def _checked_parameters(self, step_size: float, baseline: bool) -> dict[str, Any]:
+        return {
+            "step_size": _checks.real("step_size", step_size, above=0),
+            "baseline": _checks.flag("baseline", baseline),
+        }
 
     def initial_state(self) -> dict[str, Any]:
         return {"preferences": np.zeros(self.n_arms)}

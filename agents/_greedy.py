@@ -79,6 +79,11 @@ class EpsilonGreedy(RuleAgent):
 
     state_as_lists = True
     _OPTIONAL = ("initial", "step_size")
+    _RATES = frozenset({"epsilon", "decay"})
+    epsilon: float
+    decay: float
+    initial: float | None
+    step_size: float | None
 
     def __init__(
         self,
@@ -91,39 +96,39 @@ class EpsilonGreedy(RuleAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.epsilon = _checks.real("epsilon", epsilon, low=0)
-        self.decay = _checks.real("decay", decay, low=0)
-        if self.epsilon > 1 and not self.decay:
-            raise _checks.InputError(f"without decay, epsilon must be at most 1, not {epsilon}", "epsilon")
-        self._take_optional(initial=initial, step_size=step_size)
-        self._follows_the_book()
+        self._take_parameters(epsilon=epsilon, decay=decay, initial=initial, step_size=step_size)
 
-    @property
-    def _book_initial(self) -> float:
-        return (
-            math.inf if (value := self._optional_value("initial")) is None else _checks.real("initial", value)
-        )
-
-    @property
-    def _book_step(self) -> float:
-        if (value := self._optional_value("step_size")) is None:
-            return 0.0
-        if (step_size := _checks.real("step_size", value, above=0)) > 1:
-            raise _checks.InputError(f"step_size must be at most 1, not {value}", "step_size")
-        if hasattr(self, "learn"):
+    def _checked_parameters(
+        self, epsilon: float, decay: float, initial: float | None, step_size: float | None
+    ) -> dict[str, Any]:
+        epsilon, decay = _checks.real("epsilon", epsilon, low=0), _checks.real("decay", decay, low=0)
+        if epsilon > 1 and not decay:
+            raise _checks.InputError(f"without decay, epsilon must be at most 1, not {epsilon:g}", "epsilon")
+        if initial is not None:
+            _checks.real("initial", initial)
+        if step_size is not None and _checks.real("step_size", step_size, above=0) > 1:
+            raise _checks.InputError(f"step_size must be at most 1, not {step_size}", "step_size")
+        if step_size is not None and hasattr(self, "learn"):
             raise _checks.InputError(
                 f"{type(self).__name__} has its own learn, so it takes no step_size", "step_size"
             )
-        return step_size
+        return {"epsilon": epsilon, "decay": decay, "initial": initial, "step_size": step_size}
+
+    @property
+    def _book_initial(self) -> float:
+        return math.inf if (initial := self._optional_value("initial")) is None else float(initial)
+
+    @property
+    def _book_step(self) -> float:
+        return float(self._optional_value("step_size") or 0)
 
     def _follows_the_book(self) -> bool:
-        """Whether it has one of Sutton and Barto's two rules. Asking checks both."""
-        return any([self._book_initial < math.inf, self._book_step])
+        """Whether it has one of Sutton and Barto's two rules."""
+        return self._book_initial < math.inf or self._book_step > 0
 
     def scratch(self) -> dict[str, Any]:
         rules = {"_book_initial": self._book_initial, "_book_step": self._book_step}
-        arrays = {"means": np.zeros(self.n_arms), "_estimates": np.full(self.n_arms, math.inf)}
-        return arrays | rules | greedy.scratch(self.n_arms)
+        return {"means": np.zeros(self.n_arms)} | greedy.scratch(self.n_arms) | rules
 
     @staticmethod
     def choose(state: State, t: float, rng: Generator, mask: Mask, epsilon: float, decay: float) -> int:

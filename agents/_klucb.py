@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy import families
@@ -32,8 +33,9 @@ class KLUCB(IndexAgent):
     The index is the largest q with kl(mean, q) <= ln(n) / N, after n rewards in all and N from the arm.
     As its authors advise in practice, the c ln ln n term of their analysis is left out.
 
-    `family` is `"bernoulli"`, `"gaussian"` (with `sigma`), `"poisson"` or `"exponential"`. The Bernoulli one
-    takes any rewards in [0, 1], and explores more than it needs to unless they are 0 or 1.
+    `family` chooses the divergence kl. It is `"bernoulli"`, `"gaussian"`, `"poisson"` or `"exponential"`, and
+    giving `sigma` makes it Gaussian. The Bernoulli one takes any rewards in [0, 1], and explores more than it
+    needs to unless they are 0 or 1.
 
     Garivier and Cappé (2011), "The KL-UCB algorithm for bounded stochastic bandits and beyond".
 
@@ -45,7 +47,9 @@ class KLUCB(IndexAgent):
     """
 
     drift = "rises"
-    family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
+    family: str = "bernoulli"
+    sigma: float | None = None
+    reward_range = families.UNIT_RANGE
     # `_upper(mean, radius)` is the largest q with kl(mean, q) <= radius, and `_variance` is sigma^2 or 1.
     _upper, _margin, _variance = families.upper, families.margin, families.variance
 
@@ -53,7 +57,10 @@ class KLUCB(IndexAgent):
         self, n_arms: int, *, family: str = "bernoulli", sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        families.assume(self, family, sigma)
+        self._take_parameters(family=family, sigma=sigma)
+
+    def _checked_parameters(self, family: str, sigma: float | None) -> dict[str, Any]:
+        return families.assumed(self, family, sigma)
 
     @staticmethod
     def index(
@@ -92,7 +99,9 @@ class KLUCBPlusPlus(IndexAgent):
     """
 
     drift = "still"
-    family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
+    family: str = "bernoulli"
+    sigma: float | None = None
+    reward_range = families.UNIT_RANGE
     _upper, _margin, _variance = families.upper, families.margin, families.variance
 
     def __init__(
@@ -105,7 +114,10 @@ class KLUCBPlusPlus(IndexAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
-        families.assume(self, family, sigma)
+        self._take_parameters(family=family, sigma=sigma)
+
+    def _checked_parameters(self, family: str, sigma: float | None) -> dict[str, Any]:
+        return families.assumed(self, family, sigma)
 
     @staticmethod
     def index(

@@ -1,5 +1,7 @@
 """Minimax-optimal upper confidence bounds."""
 
+from typing import Any
+
 from bandit_env import _checks
 from bandit_env._formulas.choosing import log_plus
 from bandit_env._policy.families import scale_and_range
@@ -21,12 +23,16 @@ class MOSS(IndexAgent):
     """
 
     drift = "still"
+    sigma: float
 
     def __init__(
         self, n_arms: int, horizon: int, *, sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, known_horizon(horizon), seed=seed)
-        self.sigma, self.reward_range = scale_and_range(sigma)
+        self._take_parameters(sigma=sigma)
+
+    def _checked_parameters(self, sigma: float | None) -> dict[str, Any]:
+        return scale_and_range(sigma)
 
     @staticmethod
     def index(total: float, pulls: float, t: float, horizon: float, n_arms: float, sigma: float) -> float:
@@ -43,13 +49,17 @@ class MOSSAnytime(IndexAgent):
     """
 
     drift = "rises"
+    alpha: float
+    sigma: float
 
     def __init__(
         self, n_arms: int, *, alpha: float = 1.35, sigma: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.alpha = _checks.real("alpha", alpha, low=0)
-        self.sigma, self.reward_range = scale_and_range(sigma)
+        self._take_parameters(alpha=alpha, sigma=sigma)
+
+    def _checked_parameters(self, alpha: float, sigma: float | None) -> dict[str, Any]:
+        return {"alpha": _checks.real("alpha", alpha, low=0)} | scale_and_range(sigma)
 
     @staticmethod
     def index(

@@ -41,16 +41,19 @@ class Thompson(PosteriorAgent):
     - `"poisson"`: Gamma(1 + X) / N, from a flat prior.
     - `"exponential"`: X / Gamma(N), from Jeffreys's prior.
 
-    The last three first pull each arm once.
+    The last three first pull each arm once. The Bernoulli form is asymptotically optimal on 0/1 rewards.
 
     Thompson (1933); Agrawal and Goyal (2012), "Analysis of Thompson sampling for the multi-armed bandit
     problem".
     """
 
-    family, sigma, reward_range = "bernoulli", None, families.UNIT_RANGE
+    family: str = "bernoulli"
+    sigma: float | None = None
+    reward_range = families.UNIT_RANGE
     _OPTIONAL = ("prior",)
     state_as_lists = True
     _family_number, _variance = families.number, families.variance  # `family` and `sigma`, for the formulas
+    prior: tuple[float, float] | None
 
     def __init__(
         self,
@@ -62,16 +65,18 @@ class Thompson(PosteriorAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        families.assume(self, family, sigma)
-        self._take_optional(prior=prior if prior is None else checked_prior(prior))
-        self._beta_prior()
+        self._take_parameters(family=family, sigma=sigma, prior=prior)
+
+    def _checked_parameters(self, family: str, sigma: float | None, prior: Any) -> dict[str, Any]:
+        assumed = families.assumed(self, family, sigma)
+        if prior is not None and assumed["family"] != "bernoulli":
+            raise InputError(
+                f"prior is for rewards in [0, 1], and the family is {assumed['family']!r}", "prior"
+            )
+        return assumed | {"prior": prior if prior is None else checked_prior(prior)}
 
     def _beta_prior(self) -> tuple[float, float]:
-        if (prior := self._optional_value("prior")) is None:
-            return 1.0, 1.0
-        if self.family != "bernoulli":
-            raise InputError(f"prior is for rewards in [0, 1], and the family is {self.family!r}", "prior")
-        return checked_prior(prior)
+        return (1.0, 1.0) if (prior := self._optional_value("prior")) is None else checked_prior(prior)
 
     _beta_a, _beta_b = (
         property(lambda self: self._beta_prior()[0]),

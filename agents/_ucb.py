@@ -1,6 +1,7 @@
 """Upper confidence bounds for sub-Gaussian rewards."""
 
 import math
+from typing import Any
 
 from bandit_env import _checks
 from bandit_env._formulas.choosing import log_plus
@@ -28,19 +29,24 @@ class UCB(IndexAgent):
 
     drift = "rises"
     _OPTIONAL = ("c",)
+    sigma: float
+    c: float | None
 
     def __init__(
         self, n_arms: int, *, sigma: float = 1.0, c: float | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms, seed=seed)
-        self.sigma = _checks.real("sigma", sigma, above=0)
-        self._take_optional(c=c)
-        if self._book_c and self.sigma != 1:
+        self._take_parameters(sigma=sigma, c=c)
+
+    def _checked_parameters(self, sigma: float, c: float | None) -> dict[str, Any]:
+        sigma = _checks.real("sigma", sigma, above=0)
+        if c is not None and _checks.real("c", c, above=0) and sigma != 1:
             raise _checks.InputError("c takes the place of sigma: give one of them, not both", "c")
+        return {"sigma": sigma, "c": c}
 
     @property
     def _book_c(self) -> float:
-        return 0.0 if (c := self._optional_value("c")) is None else _checks.real("c", c, above=0)
+        return float(self._optional_value("c") or 0)
 
     @staticmethod
     def index(

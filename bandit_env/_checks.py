@@ -77,6 +77,8 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
 
 def real(name: str, value: Any, *, above: float = -math.inf, low: float = -math.inf) -> float:
     """`value` as a finite float that exceeds `above` and is at least `low`."""
+    if type(value) is float and above < value < 1e300 and low <= value > -1e300:
+        return value  # the usual case, at a tenth of the cost
     value = value.item() if isinstance(value, np.floating) else value
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < value < 1e300:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, not {shown(value)}{unquoted(value)}", name)
@@ -153,7 +155,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 def parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """The parameters of a function, a class or a partial. The key `**` stands for any other keyword."""
     if isinstance(function, functools.partial):
-        left = list(parameters(function.func).items())[len(function.args) :]
+        found = list(parameters(function.func).items())
+        left = found[min(len(function.args), sum(each.kind < each.VAR_POSITIONAL for _, each in found)) :]
         return {
             name: each.replace(default=function.keywords[name]) if name in function.keywords else each
             for name, each in left

@@ -13,6 +13,7 @@ IN_FLIGHT = 3 * 10**7  # rewards that wait one by one in an experiment
 WINDOW = 10**7
 JOBS = 1024
 COPIES = 10**8  # arms times copies, in a vector environment or a batched agent
+COPIES_BYTES = 16 * 2**30  # of all those copies together
 TABLE_CELLS = 10**8
 RESULTS = 10**8  # agents times repetitions
 CURVE_POINTS = 10**7  # agents times (checkpoints + arms)

@@ -75,6 +75,7 @@ class AgentResult:
 
     @property
     def repetitions(self) -> int:
+        """How many repetitions this agent has finished."""
         return len(self.final_regret)
 
     @property

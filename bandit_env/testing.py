@@ -18,9 +18,11 @@ from bandit_env._engine.streams import seed_words
 from bandit_env._formulas import leaps
 from bandit_env._formulas.binding import explained
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import Agent, create
+from bandit_env._policy.agent import Agent
+from bandit_env._policy.recipe import create
 from bandit_env._policy.rule import RuleAgent
 from bandit_env.envs import BernoulliBandit
+from bandit_env.experiments._describing import index_probes
 from bandit_env.wrappers import DoublingTrick, Geometric, NoRestartDoublingTrick
 
 __all__ = ["check_agent"]
@@ -34,7 +36,8 @@ def check_agent(agent: Callable[..., Agent], n_arms: int = 3, horizon: int = 300
 
     It checks valid arms, seeding, `reset`, copying, saving, and both doubling tricks. For a `RuleAgent` it
     also checks that the compiled formulas choose the arms that the class chooses, and that leaps keep their
-    distribution. One that cannot be compiled gets a warning that says why.
+    distribution. One that cannot be compiled gets a warning that says why. An index that needs a horizon
+    and gets none fails, and one that may count down to its horizon without saying so gets a warning.
 
     Args:
         agent: The class, or a `functools.partial` of it.
@@ -53,6 +56,7 @@ def check_agent(agent: Callable[..., Agent], n_arms: int = 3, horizon: int = 300
     trial = _Trial(functools.partial(agent, **arguments), n_arms, _checks.integer("horizon", horizon, low=8))
     for what, check in {
         "playing": trial.seeding,
+        "the horizon": trial.horizon,
         "reset": trial.resetting,
         "copying": trial.copying,
         "saving": trial.saving,
@@ -104,6 +108,12 @@ class _Trial:
         return [
             trick(self._factory, self._n_arms, Geometric(self._horizon // 8, 2), seed=0) for trick in tricks
         ]
+
+    def horizon(self) -> None:
+        if slip := index_probes.missing_horizon(agent := self._new()):
+            raise AssertionError(slip)
+        if slip := index_probes.unstated_countdown(agent):
+            warnings.warn(f"{self.name}: {slip}", RuntimeWarning, stacklevel=3)
 
     def seeding(self) -> None:
         cause = "Pass `seed` on to the base class, draw only from its `rng`, and keep no state in the class"

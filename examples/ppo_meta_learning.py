@@ -2,7 +2,7 @@
 
 pip install ".[sb3]"
 python examples/ppo_meta_learning.py [TRAINING_STEPS] [REPETITIONS]
-tensorboard --logdir runs
+bandit-env board
 """
 
 import sys

@@ -1,7 +1,7 @@
 """A thousand bandits and a thousand agents, stepped at once.
 
 python examples/vector_loop.py [EPISODE_STEPS]
-tensorboard --logdir runs
+bandit-env board
 """
 
 import sys

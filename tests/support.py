@@ -3,6 +3,7 @@
 import csv
 import functools
 import inspect
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -77,6 +78,14 @@ def play(agent, steps, seed=0, means=(0.3, 0.5, 0.7)):
         arms.append(arm := agent.act())
         agent.update(arm, float(uniform < means[arm]))
     return arms
+
+
+def as_ray_sends(value):
+    """A copy whose arrays are read-only."""
+    buffers = []
+    content = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    assert buffers
+    return pickle.loads(content, buffers=[bytes(each.raw()) for each in buffers])
 
 
 def command(*arguments, **options):

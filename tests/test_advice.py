@@ -2,6 +2,7 @@ import dataclasses
 import re
 import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,7 +13,9 @@ from bandit_env.advice import advise
 from bandit_env.advice._denominator import Denominator
 from bandit_env.advice._options import horizon_aware, options
 from bandit_env.advice._search import _Round, _Search
+from bandit_env.advice._stuck import StuckRun, hardness, stuck_runs
 from bandit_env.agents import KLUCBPlusPlus
+from bandit_env.envs import BernoulliBandit
 from bandit_env.experiments import Experiment, run
 from bandit_env.experiments._running.workers import workers_for
 from support import play, rows
@@ -39,12 +42,14 @@ def test_the_table(advice):
         "exponential(200, 200, 1.1)",
         "exponential(200, 2, 2)",
     ]
-    kinds = dict.fromkeys(papers, "proved") | {f"{label} no restart": "heuristic" for label in papers}
+    kinds = dict.fromkeys([*papers, *(f"{label} no restart" for label in papers)], "proved")
     for label, kind in (kinds | {"KLUCB": "anytime", "Thompson": "anytime"}).items():
         row = table[label]
         assert (row["kind"], row["finalist"], row["repetitions"]) == (kind, "True", "200")
         assert float(row["worst_ratio_low"]) < float(row["worst_ratio"]) < float(row["worst_ratio_high"])
-    assert all(advice.best(kind).finalist for kind in ("proved", "heuristic", "anytime"))
+    assert all(advice.best(kind).finalist for kind in ("proved", "anytime"))
+    assert advice.best("proved").label.endswith("no restart")
+    assert "no peer review" in str(advice)
     assert (folder / "price.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -61,7 +66,7 @@ def test_the_price_against_separate_runs(advice):
 
 def test_what_it_prints_can_be_pasted():
     env = {"id": "GaussianBandit-v0", "means": [0, 1, 2], "sigma": 2}
-    advice = advise(experiment(["UCB", "MOSS"], env=env, repetitions=10), 100, 1000)
+    advice = advise(experiment(["UCB", "OCUCB"], env=env, repetitions=10), 100, 1000)
     snippets = re.findall(r"(?:^    .*\n?)+", str(advice), re.MULTILINE)
     assert len(snippets) == 6
     for kind, code, table in zip(
@@ -151,7 +156,32 @@ def test_it_says_when_repetitions_are_too_few(advice):
 def test_it_says_when_a_rare_run_carries_a_price(advice):
     stuck = dataclasses.replace(advice[0].candidates[0], _final_regret=np.array([9.0, 11] * 100 + [2020]))
     note = dataclasses.replace(advice[0], candidates=[stuck]).notes[-1]
-    assert f"For {stuck.label} at T = 50,000, 1 of 201 repetitions carries the mean" in note
+    assert f"For {stuck.label} at T = 50,000, 1 of 201 repetitions moves the mean" in note
+
+
+def test_a_stuck_run_puts_every_schedule_in_doubt():
+    env = {"id": "GaussianBandit-v0", "means": [0, 0.5]}
+    advice = advise(experiment(["AFHG"], env=env), 1000, 10**6)
+    assert "cannot rank its schedules" in advice.notes[0]
+    assert not any("Try about" in note and "restart" in note for note in advice.notes)
+    assert advice.candidates[0] is advice.best("anytime")
+    assert re.findall("^Best .*?(?=:)", str(advice), re.MULTILINE) == ["Best anytime baseline"]
+    assert re.search(rf"{re.escape(advice.best('heuristic').label)} .* in doubt", str(advice))
+
+
+def test_a_proved_schedule_in_doubt_comes_after_the_baseline(advice):
+    stuck = dataclasses.replace(advice[0], _stuck=StuckRun(5000, 20, "geometric(200, 2)", 50_000))
+    assert re.search("Best anytime .* proved guarantee.* its rank are in doubt", str(stuck), re.DOTALL)
+
+
+def test_a_hard_instance_is_no_stuck_run():
+    def result(regrets):
+        return SimpleNamespace(final_regret=np.array(regrets), label="a", t=[10**6])
+
+    hard, stuck = result([10, 11, 9, 5000, 10]), result([10, 5000, 9, 5000, 10])
+    scale = hardness([hard, hard, stuck])
+    assert [len(list(stuck_runs(each, scale))) for each in (hard, stuck)] == [0, 1]
+    assert len(list(stuck_runs(stuck, 1.0))) == 2
 
 
 def test_afhg_is_not_proved():
@@ -175,6 +205,7 @@ class Mine(KLUCBPlusPlus):
     ("agent", "env", "kind", "text"),
     [
         ("MOSS", {}, "proved", "keeps ln T, loss 4$"),
+        ("OCUCB", {"id": "GaussianBandit-v0"}, "proved", "keeps ln T, loss 4$"),
         (Mine, {}, "proved", "only if the agent has such a bound"),
         ({"type": "bandit_env.agents:AFHG", "alpha": 1}, {}, "heuristic", "no bound is known for AFHG"),
         ("ExploreThenCommit", {}, "heuristic", "more than two arms"),
@@ -191,6 +222,36 @@ def test_only_a_known_bound_is_proved(agent, env, kind, text):
     found = guarantees([agent], **env)["exponential(200, 200, 2)"]
     assert found[0] == kind
     assert re.search(text, found[1])
+
+
+class MyArms(BernoulliBandit):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("agent", "env", "kind", "text"),
+    [
+        ("KLUCBPlusPlus", {}, "proved", r"keeps T\^0.5, and ln T with loss 1$"),
+        ("KLUCBPlusPlus", {"id": "GaussianBandit-v0", "sigma": 3}, "proved", "loss 1$"),
+        ("MOSS", {"id": "GaussianBandit-v0"}, "proved", "loss 1$"),
+        ("MOSS", {"id": "EmpiricalBandit-v0", "rewards": [[0.2, 0.9], [0.5]]}, "proved", "loss 1$"),
+        ("MOSS", {"id": MyArms}, "proved", "only if each arm's rewards are i.i.d."),
+        ("MOSS", {"id": "EmpiricalBandit-v0", "rewards": [[0] * 9 + [9], [1]]}, "heuristic", "vary more"),
+        ({"type": "KLUCBPlusPlus", "sigma": 0.9}, {"id": "GaussianBandit-v0"}, "heuristic", "vary more"),
+        ("KLUCBPlusPlus", {"id": "PoissonBandit-v0"}, "heuristic", "on poisson rewards"),
+        ("KLUCBPlusPlus", {"id": "ExponentialBandit-v0"}, "heuristic", "on exponential rewards"),
+        ("KLUCBPlusPlus", {"id": "RewardTable-v0"}, "heuristic", "fixed table"),
+        ("KLUCBPlusPlus", {"id": "BernoulliBandit-v0", "random_walk": 0.01}, "heuristic", "arms that change"),
+        ({"type": "MOSS", "feedback": {"batch": 2}}, {}, "heuristic", "late or in batches"),
+        *((agent, {}, "heuristic", "only kl-UCB") for agent in ("KLUCBSwitch", "OCUCB", "AFHG", Mine)),
+    ],
+)
+def test_what_is_proved_without_restarts(agent, env, kind, text):
+    found = guarantees([agent], **env)
+    assert found["geometric(200, 2) no restart"][0] == kind
+    assert re.search(text, found["geometric(200, 2) no restart"][1])
+    slow = found["exponential(200, 200, 1.1) no restart"]
+    assert slow[1].startswith("keeps ln T, loss 1.1" if kind == "proved" else "none")
 
 
 def test_optimal_is_said_only_of_the_rewards_that_an_agent_assumes():

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import bandit_env
+from bandit_env import agents, experiments, testing, theory, wrappers
 from bandit_env.experiments import Experiment
 from support import ROOT, python
 
@@ -17,6 +19,7 @@ EXAMPLES = {  # small sizes, and what each then prints
     "own_index.py": (["1e6"], "compiled"),
     "own_policy.py": (["1000"], "compiled"),
     "own_arms.py": (["1e5"], "compiled"),
+    "q_learning.py": (["20", "2"], "always 0.3"),
     "vector_loop.py": (["50"], "episode 3"),
     "ppo_meta_learning.py": (["1000", "5"], "Thompson sampling"),
 }
@@ -89,6 +92,18 @@ def test_every_page_is_listed_and_every_figure_is_shown():
     assert {page.resolve() for page in PAGES[1:]} <= listed
     shown = {path for page in PAGES for path, _ in links(page)}
     assert {figure.resolve() for figure in (ROOT / "docs").rglob("*.png")} <= shown
+
+
+def test_the_site_has_an_entry_for_each_public_name_and_for_no_private_one():
+    subprocess.run([sys.executable, ROOT / "docs/site/gather.py", "pages"], check=True)
+    pages = {path.stem: path.read_text("utf-8") for path in Path("pages/api").iterdir()}
+    for module in (bandit_env, agents, experiments, testing, theory, wrappers):
+        for name in module.__all__:
+            page = pages.get(f"{module.__name__}.{name}", pages[module.__name__])
+            assert re.search(rf"{{py:(class|function|data)}} {name}\b", page), name
+    assert re.findall(r"(?:bandit_env\.|{py:\w+} |, )_[a-zA-Z]\w*", "".join(pages.values())) == []
+    assert "bandit_env.agents.Agent.state_dict" in pages["bandit_env.wrappers.DoublingTrick"]
+    assert "{py:method} flush()" in pages["bandit_env.rl.TensorBoardLogger"]  # which a private base defines
 
 
 def test_the_pages_that_the_source_names_exist():

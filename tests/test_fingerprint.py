@@ -1,6 +1,7 @@
 """The fingerprint changes with all that code reaches, and with nothing else."""
 
 import importlib
+import itertools
 import os
 import subprocess
 import sys
@@ -132,3 +133,8 @@ print(fingerprint(Mine), fingerprint(Mine.index, compiled=True), "numba" in sys.
     )
     assert first == second
     assert first.split()[-1] == b"False"
+
+
+def test_an_object_of_itertools_gives_no_warning(recwarn):
+    fingerprint(itertools.count())
+    assert not recwarn.list

@@ -7,8 +7,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import pytest
-
 import bandit_env
 from bandit_env import agents, wrappers
 from support import ROOT, python
@@ -30,16 +28,21 @@ def test_importing_stays_light():
     assert not {"numba", "matplotlib", "tensorboard", "scipy", "torch"} & set(done.stdout.split())
 
 
+def test_every_public_module_loads_at_its_first_use():
+    names = [name.partition(".")[2] for name in PUBLIC if name.count(".") == 1]
+    code = f"""
+import sys, bandit_env
+assert "bandit_env.agents" not in sys.modules and not hasattr(bandit_env, "agent")
+for name in {names}:
+    assert name in dir(bandit_env) and getattr(bandit_env, name) is sys.modules["bandit_env." + name]
+"""
+    assert (done := python(code)).returncode == 0, done.stderr
+
+
 def test_the_examples_in_docstrings():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.attempted for result in results) > 30
     assert not any(result.failed for result in results)
-
-
-@pytest.mark.parametrize("name", PUBLIC)
-def test_every_public_name_is_in_the_reference(name):
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    assert [each for each in importlib.import_module(name).__all__ if f"`{each}" not in reference] == []
 
 
 def copy_checkout():

@@ -163,6 +163,28 @@ def test_from_python(split):
             advice.split(data, **{name: value})
 
 
+def test_excluding_an_arm_is_removing_its_rows(split):
+    head = "date,arm,trials,successes\n"
+    rows = "2026-03-02,a,900,30\n2026-03-02,b,900,33\n2026-03-03,a,400,20\n2026-03-03,b,1400,75\n"
+    stopped = "2026-03-01,old,900,90\n2026-03-02,old,900,95\n2026-03-03,old,,\n,7,5,9\n"
+    expected = split(head + rows, "--min-share", "40%")
+    assert (
+        split(head + stopped + rows, "--min-share", "40%", "--exclude", "old", "--exclude", "7") == expected
+    )
+    for source in ("data.csv", pd.read_csv("data.csv")):
+        assert f"{advice.split(source, min_share=0.4, exclude=['old', 7])}\n" == expected[1]
+
+
+def test_excluding_an_arm_that_has_a_column_or_is_in_a_total(split):
+    wide = pd.DataFrame({"a": [0, 1, 0], "old": [1, 1, None], "b": [1, 1, 0]})
+    found = advice.split(wide, exclude="old", prior=(1, 1))
+    assert str(found) == str(advice.split(wide[["a", "b"]], prior=(1, 1)))
+    for names, message in ((["older"], "unknown arm 'older'"), (wide.columns, "every arm is excluded")):
+        with pytest.raises(InputError, match=message):
+            advice.split(wide, exclude=names)
+    assert "sum of the other" in split(SUMMARY + "whole,35900,1084\n", "--exclude", "red")[2]
+
+
 @pytest.mark.parametrize("least", [0.05, 0.2, 1 / 3])
 def test_a_least_share(split, least):
     found = table(split(SUMMARY, "--format", "json", "--min-share", str(least)))
@@ -200,6 +222,9 @@ def test_a_few_large_amounts_bring_a_warning(split):
         ("arm,reward\na,360\nb,385\n", "", "not all 0 or 1"),
         (log({"a": [7] * 40, "b": [7] * 40}), "", "some must differ"),
         (log({"a": [0] * 40, "b": [0, 7] * 20}), "--prior pooled", "a prior is for rates"),
+        (SUMMARY, "--exclude gren", "unknown arm 'gren'. Did you mean 'green'"),
+        (SUMMARY, "--exclude red --exclude blue", "only one arm"),
+        (SUMMARY, "--exclude red --exclude blue --exclude green", "every arm is excluded"),
         (SUMMARY, "--prior 0,3", "prior"),
         (SUMMARY, "--prior flat", "neither pooled nor two numbers"),
         (SUMMARY, "--period-column day", "unknown column 'day'"),

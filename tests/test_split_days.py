@@ -10,7 +10,8 @@ import pytest
 from scipy import optimize, special, stats
 
 from bandit_env._cli import main
-from bandit_env.advice import _split_beliefs, split
+from bandit_env._traffic import beliefs
+from bandit_env.advice import split
 from support import ROOT
 
 COLUMNS = ["date", "arm", "trials", "successes"]
@@ -24,6 +25,8 @@ COUNTS = [
 TIMES = pd.to_datetime(
     ["2026-03-09 08:15:00", "2026-03-09 21:40:07", "2026-03-10 00:05:00", "2026-03-10 13:00:59"]
 )
+
+ignore_two_winners = pytest.mark.filterwarnings("ignore:.* wins within the days")
 
 
 def paradox(days, name="date"):
@@ -74,9 +77,10 @@ SECONDS = (TIMES - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
     ids=lambda each: each if isinstance(each, str) else str(each[0]),
 )
 def test_the_arm_that_wins_on_each_day_wins(name, days, monkeypatch):
-    monkeypatch.setattr(_split_beliefs, "_DRAWS_LOG2", 10)
+    monkeypatch.setattr(beliefs, "_DRAWS_LOG2", 10)
     for source in (data := paradox(days, name), saved(data)):
-        found = split(source)
+        with pytest.warns(UserWarning, match=f"'treatment' wins within the days in {name!r}, but 'control'"):
+            found = split(source)
         assert found.to_frame()["chance_best"].tolist() == [0, 1]
         assert f"within days (2 in the column {name!r})" in str(found)
 
@@ -96,6 +100,95 @@ def test_other_columns_are_no_days(name, cells):
     assert "within days" not in str(split(saved(paradox(cells, name))))
 
 
+@pytest.mark.parametrize(
+    "name", ["updated_at", "Last edited", "last_purchase_date", "LastModifiedDate", "dob"]
+)
+def test_the_date_of_another_event_is_named_and_not_used(name):
+    data = paradox(TIMES, name)
+    found = split(saved(data))
+    pd.testing.assert_frame_equal(found.to_frame(), split(data, pool=True).to_frame())
+    assert f"give period_column = {name!r}." in str(found)
+    with pytest.warns(UserWarning, match="'treatment' wins"):
+        split(data, period_column=name)
+
+
+def test_the_date_of_another_event_still_shows_running_totals():
+    data = summary([[900, 1700, 2600], [800, 1600, 2500]], [[20, 45, 70], [25, 44, 69]])
+    data["updated_at"] = pd.Timestamp("2026-03-02") + pd.to_timedelta(data.pop("date"), "D")
+    with pytest.warns(UserWarning, match="running totals"):
+        split(data[::-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "spelling", "outcome"),
+    [
+        ("timestamp", "%Y%m%d%H", "no days"),
+        ("date", "%Y%m%d%H", "no days"),
+        ("created_at", "%y%m%d%H%M", "no days"),
+        ("@timestamp", "%b %d, %Y @ %H:%M:%S", "no days"),
+        ("time", "%H:%M", "no days"),
+        ("date", "%Y:%m:%d %H:%M:%S", "only one day"),
+    ],
+)
+@pytest.mark.parametrize("shift", [0, 144])  # read as Unix times, 2026073108 and 2026080100 are on two days
+def test_times_that_are_not_understood_bring_a_warning(name, spelling, outcome, shift):
+    data = paradox((TIMES + pd.Timedelta(days=shift)).strftime(spelling), name)
+    for source in (saved(data), pd.read_csv("data.csv"), data.assign(report_date="2026-09-01")):
+        with pytest.warns(UserWarning, match=f"column '{name}' gave {outcome}"):
+            split(source)
+    split(data, pool=True)
+
+
+@pytest.mark.parametrize("times", [TIMES[[0, 1, 0, 1]], SECONDS[[0, 1, 0, 1]]])
+def test_the_first_day_of_a_test_brings_no_warning(times):
+    assert "added up" in str(split(paradox(times, "timestamp")))
+
+
+def test_the_footer_says_what_was_assumed(capsys):
+    def footer(data, *flags):
+        assert main(["split", saved(data), *flags]) == 0
+        return capsys.readouterr().out.splitlines()[-1]
+
+    undated = paradox("xxyy", "wave")
+    assert footer(undated).endswith("added up. If they are of different days, give --period-column.")
+    assert footer(paradox(TIMES, "Last edited")).endswith("give --period-column 'Last edited'.")
+    assert "added up" not in footer(undated, "--pool") + footer(undated[:2])
+    dated = summary([[900, 900], [900, 900]], [[20, 30], [25, 35]]).assign(updated_at=TIMES)
+    assert footer(dated).endswith("Each success must be booked to the day of its visit.")
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+def test_the_winners_are_the_lowest_when_minimizing(amounts):
+    """Arm 0 is the highest either way. Arm 1 is the lowest on each day, and arm 2 when they are added up."""
+    trials = np.array([[500, 500], [100, 900], [900, 100]])
+    data = summary(trials, np.round(trials * [[0.5, 0.82], [0.1, 0.3], [0.15, 0.4]]).astype(int))
+    if amounts:
+        data = data.loc[data.index.repeat(data["trials"])]
+        data = data[["date", "arm"]].assign(
+            reward=2.0 * (data.groupby(level=0).cumcount() < data["successes"])
+        )
+    split(data)
+    with pytest.warns(UserWarning, match="'arm 1' wins within the days in 'date', but 'arm 2' wins"):
+        split(data, minimize=True)
+
+
+def test_arms_that_tie_have_no_two_winners():
+    for n in range(1, 20):
+        split(summary([[700, 300 * n], [2100, 900 * n]], [[7, 9 * n], [21, 27 * n]]), prior=(1, 1))
+
+
+@pytest.mark.parametrize("rate", [0, 1])
+def test_days_with_one_outcome_are_added_up(rate):
+    trials = np.array([[500, 3000, 3020], [500, 100, 50]])
+    found = split(summary(trials, rate * trials), prior=(1, 1))
+    law = stats.beta(1 + 6520 * rate, 1 + 6520 * (1 - rate))
+    np.testing.assert_allclose(
+        found.to_frame().loc[0, ["rate_low", "rate_high"]].tolist(), law.interval(0.95)
+    )
+    assert str(found).endswith("added up.")
+
+
+@ignore_two_winners
 def test_the_flags_and_the_note(capsys):
     path = saved(paradox("xxyy", "wave"))
     for flags, winner in (
@@ -110,6 +203,7 @@ def test_the_flags_and_the_note(capsys):
     assert split(paradox(TIMES), pool=True).to_frame()["share"].argmax() == 0
 
 
+@ignore_two_winners
 def test_days_in_the_index_of_a_frame():
     data = paradox(TIMES.normalize())
     for indexed in (
@@ -140,6 +234,7 @@ def test_against_a_logistic_regression():
     )
 
 
+@ignore_two_winners
 def test_amounts_against_least_squares():
     rng = np.random.default_rng(0)
     sizes = np.array([[900, 200, 100], [100, 700, 100], [0, 100, 800]])
@@ -175,6 +270,7 @@ def test_few_successes_against_the_exact_test():
     assert split(summary(trials, successes)).to_frame()["chance_best"][0] == pytest.approx(mid_p, abs=0.03)
 
 
+@ignore_two_winners
 def test_late_successes_count_for_the_earlier_days():
     with pytest.warns(UserWarning, match="9 successes in 0 trials"):
         late = split(summary([[1000, 0], [1000, 2000]], [[21, 9], [28, 90]])).to_frame()
@@ -183,6 +279,7 @@ def test_late_successes_count_for_the_earlier_days():
     )
 
 
+@ignore_two_winners
 @pytest.mark.parametrize(
     ("data", "message"),
     [
@@ -191,12 +288,12 @@ def test_late_successes_count_for_the_earlier_days():
             "no day in 'date' links the arm 'arm 1'",
         ),
         (paradox(["", "", "2026-03-09", "2026-03-09"]), "no day in 'date', 2 in all"),
-        (paradox(TIMES, "shown").assign(paid=TIMES[[0, 2, 3, 1]]), "taken from 'shown'.*'paid'"),
+        (paradox(TIMES, "shown").assign(sent=TIMES[[0, 2, 3, 1]]), "taken from 'shown'.*'sent'"),
         (
             pd.DataFrame(
-                {"arm": list("ab") * 2, "reward": [1, 1, 0, 0], "sold_at": [*TIMES[1:3], None, None]}
+                {"arm": list("ab") * 2, "reward": [1, 1, 0, 0], "won_at": [*TIMES[1:3], None, None]}
             ),
-            "'sold_at' has no date in 2 rows",
+            "'won_at' has no date in 2 rows",
         ),
     ],
 )
@@ -207,7 +304,7 @@ def test_doubts_about_the_days(data, message):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_any_table_of_counts_gives_shares(monkeypatch):
-    monkeypatch.setattr(_split_beliefs, "_DRAWS_LOG2", 8)
+    monkeypatch.setattr(beliefs, "_DRAWS_LOG2", 8)
     rng = np.random.default_rng(0)
     for _ in range(60):
         trials = rng.choice([0, 0, 1, 3, 50, 10**4, 10**11], rng.integers(2, 6, 2))
@@ -228,8 +325,8 @@ def test_huge_counts_have_the_normal_interval(n):
 
 def test_the_daily_routine_is_not_misled_by_rising_rates(monkeypatch):
     """The benchmark plays 200 campaigns. With rates that rise more steeply, ten show the difference."""
-    monkeypatch.setattr(_split_beliefs, "_DRAWS_LOG2", 11)
+    monkeypatch.setattr(beliefs, "_DRAWS_LOG2", 11)
     routine = runpy.run_path(str(Path(ROOT, "benchmarks", "daily_split.py")))["routine"]
     steep = np.geomspace(0.005, 0.2, 14)
-    pooled, within = ([routine(steep, pool, seed)[0] for seed in range(10)] for pool in (True, False))
+    pooled, within = ([routine(steep, pool, seed)[0][-1] for seed in range(10)] for pool in (True, False))
     assert max(pooled) > 0.95 > max(within)

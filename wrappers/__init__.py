@@ -1,5 +1,6 @@
 """Agent wrappers: doubling tricks and their schedules, forgetting, late feedback, and their base."""
 
+from bandit_env._policy import moved as _moved
 from bandit_env.wrappers._base import AgentWrapper
 from bandit_env.wrappers._change_detection import RestartOnChange
 from bandit_env.wrappers._discount import Discounted
@@ -7,7 +8,11 @@ from bandit_env.wrappers._doubling import DoublingTrick, Restart
 from bandit_env.wrappers._late import LateFeedback
 from bandit_env.wrappers._no_restart import NoRestartDoublingTrick
 from bandit_env.wrappers._schedules import Arithmetic, Custom, Exponential, Geometric, Schedule
+from bandit_env.wrappers._standardized import Standardized
 from bandit_env.wrappers._window import SlidingWindow
+
+_moved.also_found_in("bandit_env.wrappers._doubling", NoRestartDoublingTrick=NoRestartDoublingTrick)
+_moved.also_found_in("bandit_env.wrappers._forgetting", Discounted=Discounted, SlidingWindow=SlidingWindow)
 
 __all__ = [
     "AgentWrapper",
@@ -23,4 +28,5 @@ __all__ = [
     "RestartOnChange",
     "Schedule",
     "SlidingWindow",
+    "Standardized",
 ]

@@ -1,41 +1,35 @@
 """The base of every agent wrapper."""
 
-import contextlib
-import copy
-import functools
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
-from bandit_env._formulas.binding import is_built_in, overridden
-from bandit_env._formulas.state import NotCompilable, same
+from bandit_env._formulas.binding import built_in_base, overridden
+from bandit_env._formulas.state import NotCompilable
+from bandit_env._marks import run_as, running_agent
 from bandit_env._policy.abilities import Abilities, stated_by, wrapped
-from bandit_env._policy.agent import (
-    LOCKS,
-    Agent,
-    abilities_of,
-    act_of,
-    check_takes_totals,
-    create,
-    listed,
-    update_each,
-)
-from bandit_env._policy.bulk import Floats, Ints, all_or_nothing, checked_history, checked_totals
-from bandit_env._policy.own_act import check_chances_apply
+from bandit_env._policy.agent import Agent, Arm, Reward, abilities_of, check_takes_totals, update_each
+from bandit_env._policy.asking import act_of
+from bandit_env._policy.attributes import all_or_nothing
+from bandit_env._policy.bulk import ByArm, Floats, Ints, checked_history, checked_totals
+from bandit_env._policy.derived import Derived
+from bandit_env._policy.holding import BY_USER, agents_inside, claim_settings, level_of
+from bandit_env._policy.own_act import warn_of_own_act
 from bandit_env._policy.plan import Plan
-from bandit_env._policy.protocol import STEPS
-from bandit_env._policy.tuning import Derived, Tunable
+from bandit_env._policy.recipe import create, recipe_of, with_new_agents
+from bandit_env._policy.tuning import Tunable
+from bandit_env.wrappers._assignments import check_assignable
 
 W = TypeVar("W", bound="AgentWrapper")
 
 
 def _forwarded(name: str) -> Any:
-    """The inner agent's attribute as it is now, unless the wrapper has its own."""
+    """An attribute that is read from the agent inside, unless the wrapper has set its own."""
     default = getattr(Agent, name, None)
     return Derived(lambda wrapper: getattr(wrapper._agent, name, default), default)
 
@@ -49,6 +43,7 @@ class AgentWrapper(Tunable):
     Override only what your wrapper changes. `update_many` goes through your `update`. A wrapper that takes
     other rewards than the agent inside states its own `reward_range`, and one that chooses other arms writes
     its own `probabilities`. A parameter of the agent inside can be read here, and is assigned to `unwrapped`.
+    Your wrapper may assign another agent to `self.agent` at any time.
 
     >>> from bandit_env.agents import Thompson
     >>> class Flipped(AgentWrapper):
@@ -60,7 +55,6 @@ class AgentWrapper(Tunable):
     array([0.  , 0.75])
     """
 
-    agent: Any = Derived(lambda wrapper: wrapper._agent)
     horizon = _forwarded("horizon")
     refuses_history = _forwarded("refuses_history")
     reward_range = _forwarded("reward_range")
@@ -68,30 +62,42 @@ class AgentWrapper(Tunable):
 
     _agent: Any
     _factory: Callable[..., Agent]  # only in a wrapper that builds its agents
-    _ASSIGNABLE: ClassVar[tuple[str, ...] | None] = None  # if only some of its built-in arguments are
-    _TOLD_ANEW: ClassVar[tuple[str, ...]] = ()  # settings of its agent that the next one does not take over
 
     def __init__(self, agent: Agent) -> None:
-        if isinstance(agent, type) or not all(hasattr(agent, name) for name in ("act", "update", "n_arms")):
-            raise InputError(f"pass an agent, such as KLUCB(n_arms=9), not {_checks.shown(agent)}", "agent")
-        self._agent, self.n_arms = agent, agent.n_arms
+        self.n_arms = _checked_agent(agent).n_arms
+        self._play_by(agent)
 
-    def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with LOCKS[id(self)]:
+    @property
+    def agent(self) -> Any:
+        """The agent right inside this wrapper."""
+        return self.__dict__.get("agent", self._agent)
+
+    @agent.setter
+    def agent(self, agent: Any) -> None:
+        if built_in_base(type(self)) is not AgentWrapper:  # the constructor of a subclass uses the name
+            vars(self)["agent"] = agent
+        elif vars(self).setdefault("n_arms", _checked_agent(agent).n_arms) != agent.n_arms:
+            raise InputError(f"the new agent has {agent.n_arms:,} arms, not {self.n_arms:,}", "agent")
+        else:
+            vars(self).pop("agent", None)  # an older pickle may have this attribute
+            self._play_by(agent)
+
+    def act(self, observation: Any = None, mask: ByArm | None = None) -> int:
+        with self._atomic:
             self._catch_up()
             return act_of(self._agent, observation, mask)
 
-    def update(self, arm: int, reward: float) -> None:
-        with LOCKS[id(self)]:
+    def update(self, arm: Arm, reward: Reward) -> None:
+        with self._atomic:
             self._agent.update(arm, reward)
 
-    def probabilities(self, mask: ArrayLike | None = None) -> Floats:
+    def probabilities(self, mask: ByArm | None = None) -> Floats:
         """The probability with which `act`, given the same mask, would now give each arm."""
         with self._atomic:
             self._catch_up()
-            check_chances_apply(self, refuse_in_doubt=_built_in_base(type(self)) is AgentWrapper)
             if not (chances := getattr(self._agent, "probabilities", None)):
                 raise InputError(f"{type(self._agent).__name__} has no method probabilities")
+            warn_of_own_act(self)
             return np.asarray(chances() if mask is None else chances(mask=mask))
 
     def update_many(self, arms: ArrayLike, rewards: ArrayLike) -> None:
@@ -100,18 +106,18 @@ class AgentWrapper(Tunable):
                 self._take_many(*checked_history(arms, rewards, self.n_arms, self.reward_range))
                 return
             history = checked_history(arms, rewards, self.n_arms, Agent.reward_range)  # it may rescale them
-            with self._all_or_nothing():
+            with all_or_nothing(self):
                 update_each(self, *history)
 
-    def add_totals(self, pulls: ArrayLike, totals: ArrayLike) -> None:
+    def add_totals(self, pulls: ByArm, totals: ByArm) -> None:
         with self._atomic:
             check_takes_totals(self)
             self._take_totals(*checked_totals(self, pulls, totals))
 
     @property
-    def unwrapped(self) -> Agent:
+    def unwrapped(self) -> Any:
         with self._atomic:
-            return getattr(self._agent, "unwrapped", self._agent)  # type: ignore[no-any-return]
+            return getattr(self._agent, "unwrapped", self._agent)
 
     def compiled_form(self) -> Plan:
         if reason := self._abilities().not_compiled:
@@ -120,48 +126,28 @@ class AgentWrapper(Tunable):
 
     def get_state(self) -> dict[str, Any]:
         with self._atomic:
-            held = {id(each) for each in (self._agent, *self._given_agents())}  # the constructor sets these
-            state = {
-                k: v
-                for k, v in super().get_state().items()
-                if id(v) not in held and k not in ("agent", "_factory")
-            }
-            return state if self._was_given_agent() else state | {"agent": self._agent}
+            state = {k: v for k, v in super().get_state().items() if k not in ("agent", "_agent", "_factory")}
+            given = self._given_agents()
+            is_only_given = len(given) == 1 and given[0] is self._agent  # then the arguments hold it
+            return state if is_only_given else state | {"agent": self._agent}
 
     def set_state(self, state: dict[str, Any]) -> None:
         with self._atomic:
-            if not self._was_given_agent():
-                new = self._agent
-                vars(self).update({name: state["agent"] for name, each in vars(self).items() if each is new})
+            old = self._agent
+            if "agent" in state or not self._was_given(old):
+                new = state["agent"] if "agent" in state else self._given_agents()[0]
+                vars(self).update({name: new for name, value in vars(self).items() if value is old})
             super().set_state({name: value for name, value in state.items() if name != "agent"})
 
-    def reset(self, seed: int | None = None) -> None:
-        with self._atomic:
-            was_given, before = self._was_given_agent(), self._agent
-            for number, agent in enumerate(self._given_agents()):
-                agent.reset(seed if seed is None else seed + number)
-            super().reset(seed)
-            if not was_given:
-                if not _checks.accepts(type(self), "seed"):
-                    self._agent.reset(seed)
-                self._pass_settings(before, self._agent)
-
-    def __repr__(self) -> str:
-        with self._atomic:
-            settings = {} if self._was_given_agent() else settings_inside(self)
-            return super().__repr__() + f" with {listed(settings)}" * bool(settings)
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            if name[0] == "_" or "_agent" not in vars(self):
-                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            return getattr(self._agent, name)
+    def __getattr__(self, name: str) -> Any:
+        if name[0] == "_" or "_agent" not in vars(self):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._agent, name)
 
     # What a built-in wrapper may change
 
     def _catch_up(self) -> None:
-        """Do first what an earlier call had to leave undone."""
+        """Finish a restart or a hand-over of rewards that an earlier call could not make."""
 
     def _take_many(self, arms: Ints, rewards: Floats) -> None:
         teach(self._agent, arms, rewards)
@@ -173,90 +159,68 @@ class AgentWrapper(Tunable):
     def _abilities(self) -> Abilities:
         return wrapped(stated_by(self), abilities_of(self._agent), type(self._agent).__name__)
 
-    def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        for name, value in changes.items():
-            if reason := self._refusal(name, value, lasting):
-                raise InputError(f"{name} cannot be assigned to {type(self).__name__}: {reason}", name)
-        if "rng" in changes and inspect.getattr_static(self, "rng") is _INNER_RNG:
-            self._agent.rng = changes["rng"]
-            changes = {name: value for name, value in changes.items() if name != "rng"}
-        super()._assign(changes, lasting)
+    # The agent inside
 
-    def _derived_from(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """A user's argument can be assigned only if the constructor does no more than check and keep it."""
-        cls = type(self)
-        if arguments.keys() <= _checks.parameters(_built_in_base(cls)).keys():
-            return super()._derived_from(arguments)
-        given = self._arguments() | self._tuned | ({"seed": 0} if _checks.accepts(cls, "seed") else {})
-        twins = [cls(**with_copies(given | changes)) for changes in ({}, {}, arguments)]
-        old, again, new = (vars(twin) | {"_agent": repr(twin._agent), "_call": None} for twin in twins)
-        changed = {
-            name
-            for name in new
-            if same(old.get(name), again.get(name)) and not same(old.get(name), new[name])
-        }
-        if changed - {*arguments, "reward_range"} or not all(
-            same(new.get(k), v) for k, v in arguments.items()
-        ):
-            raise InputError(
-                f"{' and '.join(arguments)} cannot be assigned to {cls.__name__}, since its constructor "
-                "builds on the value. Build a new one",
-                next(iter(arguments)),
-            )
-        return arguments | {name: new[name] for name in changed}
+    def _play_by(self, agent: Any) -> None:
+        self._agent = agent
+        if running_agent() is self and not self._was_given(agent):
+            claim_settings(agent)
 
-    # What it may use
+    def _build_inner(self, seed: int, horizon: int | None, is_retold: bool = False) -> Any:
+        """A new agent from the factory, with the settings of the agent before it.
 
-    def _build_inner(self, **offered: Any) -> Any:
-        """A new agent from the factory. What was assigned to the one before it still holds."""
-        agent = new_agent(self._factory, {}, "horizon" in self._TOLD_ANEW, n_arms=self.n_arms, **offered)
+        With `is_retold`, this horizon replaces any that the factory, or an agent in the factory, has.
+        """
+        factory = with_new_agents(self._factory, seed, horizon if is_retold else None)
+        keeps_own = not is_retold and "horizon" in getattr(factory, "keywords", ())
+        told = {} if keeps_own else {"horizon": horizon}
+        agent = run_as(None, create, factory, {}, n_arms=self.n_arms, seed=seed, **told)
         if not (hasattr(agent, "act") and hasattr(agent, "update")):
             raise InputError(f"the callable must return an agent, not {_checks.shown(agent)}", "agent")
-        self._pass_settings(vars(self).get("_agent"), agent)
+        if agent is not (before := vars(self).get("_agent")):
+            claim_settings(agent)
+            if isinstance(before, Agent):
+                self._for_successor(recipe_of(before, 1, (id(self),))).pass_on(agent, seed)
         return agent
 
-    def _pass_settings(self, old: Any, new: Any) -> None:
-        """Assign to each layer of a new agent what a user has assigned to that layer of the old one."""
-        for theirs, ours in zip(layers(old), layers(new), strict=False):
-            if isinstance(theirs, Tunable) and type(ours) is type(theirs) and theirs._lasting_settings():
-                ours._assign_all(
-                    {k: v for k, v in theirs._lasting_settings().items() if k not in self._TOLD_ANEW}
-                )
+    def _was_given(self, agent: Any) -> bool:
+        return any(each is agent for each in self._recipe.given_agents())
 
-    def _all_or_nothing(self) -> contextlib.AbstractContextManager[None]:
-        return all_or_nothing(layers(self))
+    def _rebuild(self, seed: int | None) -> None:
+        super()._rebuild(seed)
+        if not (_checks.accepts(type(self), "seed") or self._was_given(self._agent)):
+            self._agent.reset(seed)
 
-    def _given_agents(self) -> list[Any]:
-        return [each for each in self._arguments().values() if isinstance(each, Agent) or each is self._agent]
+    # Assignments
 
-    def _was_given_agent(self) -> bool:
-        return any(each is self._agent for each in self._arguments().values())
+    def _assign(self, changes: dict[str, Any]) -> None:
+        for name, value in changes.items():
+            check_assignable(layers(self), name, value)
+        if "rng" in changes:
+            has_own_stream = inspect.getattr_static(self, "rng") is not _INNER_RNG
+            self._reseed_inside(changes["rng"], has_own_stream)
+            changes = {name: value for name, value in changes.items() if name != "rng" or has_own_stream}
+        super()._assign(changes)
 
-    def _refusal(self, name: str, value: Any, lasting: bool) -> str | None:
-        """Why this assignment would have no effect, or a wrong one."""
-        own, inner = _checks.parameters(type(self)), type(self._agent).__name__
-        if name == "agent" or (name in own and self._arguments().get(name) is self._agent):
-            return "build a new wrapper"
-        if name in own and self._ASSIGNABLE is not None and name not in self._ASSIGNABLE:
-            return "build a new one" if name in _checks.parameters(_built_in_base(type(self))) else None
-        if name == "reward_range" and not overridden(self, ["update"]):
-            low, high = getattr(self._agent, name, Agent.reward_range)
-            return (
-                None if low <= value[0] <= value[1] <= high else f"the {inner} takes only [{low:g}, {high:g}]"
-            )
-        is_argument = any(name in _checks.parameters(type(each)) for each in layers(self._agent))
-        is_inside = is_argument or any(hasattr(each, name) for each in layers(self._agent))
-        is_own = name in (*own, *vars(self), "rng", "seed", "reward_range", "act", "update", "probabilities")
-        is_own |= any(name in vars(base) for base in type(self).__mro__ if not is_built_in(base))
-        # In play, a wrapper may begin to keep state of its own under a name that is no argument inside.
-        if is_inside and not is_own and (lasting or is_argument):
-            kept = ". A new agent at each restart or reset is given it too" * ("_factory" in vars(self))
-            return f"it belongs to the {inner} inside. Assign to `agent` or to `unwrapped`{kept}"
-        return None
+    def _reseed_inside(self, rng: Any, has_own_stream: bool) -> None:
+        """Seed the agents inside from `rng`. If the wrapper has no stream of its own, `agent` gets `rng`."""
+        if has_own_stream and running_agent() is self:
+            return
+        held = [inner for inner, depth in agents_inside(self) if depth == 1 and inner is not self._agent]
+        others = [inner for inner in held if level_of(self, inner) == BY_USER]  # not a wrapper around it
+        seeded = [self._agent, *others] if has_own_stream else others
+        if seeded and not isinstance(rng, np.random.Generator):
+            raise InputError(f"rng must be a NumPy Generator, not {_checks.shown(rng)}", "rng")
+        for inner in seeded:
+            inner.rng = np.random.default_rng(rng.integers(2**63))
+        if not has_own_stream:
+            self._agent.rng = rng
 
 
-def _built_in_base(cls: type) -> type:
-    return next(base for base in cls.__mro__ if is_built_in(base))
+def _checked_agent(agent: Any) -> Any:
+    if isinstance(agent, type) or not all(hasattr(agent, name) for name in ("act", "update", "n_arms")):
+        raise InputError(f"pass an agent, such as KLUCB(n_arms=9), not {_checks.shown(agent)}", "agent")
+    return agent
 
 
 def layers(agent: Any) -> list[Any]:
@@ -269,53 +233,10 @@ def first_of(kind: type[W], agent: Any) -> W | None:
     return next((layer for layer in layers(agent) if isinstance(layer, kind)), None)
 
 
-def _takes_horizon(agent: Any) -> bool:
-    return isinstance(agent, Agent) and "horizon" in _checks.parameters(type(agent))
-
-
-def new_agent(
-    factory: Callable[..., Agent], arguments: dict[str, Any], retold: bool = False, **offered: Any
-) -> Agent:
-    """As `create`. An agent that it would give to a wrapper is a pattern, of which that gets a new copy.
-
-    With `retold`, the copy has the horizon that is offered in place of its own.
-    """
-    whole = functools.partial(factory)
-    if not (isinstance(whole.func, type) and issubclass(whole.func, AgentWrapper)):
-        return create(factory, arguments, **offered)
-
-    def fresh(value: Any) -> Any:
-        if isinstance(value, Agent):
-            for layer in layers(value):
-                if isinstance(layer, Tunable) and layer._adjusted.keys() & STEPS:
-                    layer._pattern_arguments()  # which refuses it, since the method belongs to the pattern
-            value = copy.deepcopy(value)
-            if retold and (told := next(filter(_takes_horizon, layers(value)), None)):
-                told._rebuild(told._arguments() | {"horizon": offered["horizon"]})
-                vars(told).get("_assigned", {}).pop("horizon", None)
-            value.reset(offered.get("seed"))
-        return value
-
-    keywords, arguments = ({name: fresh(each[name]) for name in each} for each in (whole.keywords, arguments))
-    return create(functools.partial(whole.func, *map(fresh, whole.args), **keywords), arguments, **offered)
-
-
-def with_copies(arguments: dict[str, Any]) -> dict[str, Any]:
-    """For a constructor that must not touch the agents among them."""
-    return {
-        name: copy.deepcopy(each) if isinstance(each, Agent) else each for name, each in arguments.items()
-    }
-
-
 def teach(agent: Any, arms: Ints, rewards: Floats) -> None:
-    """`update_many`, also for an agent that has only `update`."""
+    """Give an agent many rewards, or none if it refuses one, even if it has only `update`."""
     if hasattr(agent, "update_many"):
         agent.update_many(arms, rewards)
     else:
-        with all_or_nothing([agent]):
+        with all_or_nothing(agent):
             update_each(agent, arms, rewards)
-
-
-def settings_inside(wrapper: AgentWrapper) -> dict[str, Any]:
-    inside = (layer for layer in layers(wrapper._agent) if isinstance(layer, Tunable))
-    return {name: value for layer in inside for name, value in layer._lasting_settings().items()}

@@ -16,17 +16,18 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._formulas.choosing import in_step
 from bandit_env._formulas.state import State
-from bandit_env._policy.agent import Agent, abilities_of, act_of
+from bandit_env._policy.agent import Agent, abilities_of
+from bandit_env._policy.asking import act_of
 from bandit_env._policy.bulk import checked_mask
+from bandit_env._policy.derived import Derived
 from bandit_env._policy.families import FAMILIES, UNIT_RANGE, checked_family
-from bandit_env._policy.tuning import Derived
 from bandit_env.wrappers._forgetting import Forgetting, ask, keep_deadline, remember
 
 _CORNERS = 128  # on each side of a hull; if a smooth trend ever makes more, every other one is dropped
 
 
 def _add_corner(s: State, side: int, count: float, total: float) -> None:
-    """Extend one side of a hull: row 2k is arm k's upper side, and row 2k + 1 its lower one."""
+    """Add a point to one side of an arm's convex hull. Arm k's upper side is 2k, and its lower 2k + 1."""
     counts, sums, size = s.corner_counts[side], s.corner_sums[side], s.corners[side]
     sign = 1.0 - 2 * (side % 2)
     while size > 0:
@@ -45,7 +46,7 @@ def _add_corner(s: State, side: int, count: float, total: float) -> None:
 
 
 def _evidence(s: State, arm: int, kl: Callable[..., float]) -> float:
-    """The most that any split makes of s kl(first mean, mean) + (n - s) kl(second mean, mean)."""
+    """The test statistic: the most that s kl(first mean, mean) + (n - s) kl(second mean, mean) reaches."""
     count, total, most = s.inner.pulls[arm], s.inner.totals[arm], 0.0
     for side in range(2 * arm, 2 * arm + 2):
         for i in range(s.corners[side] - 1):
@@ -56,7 +57,7 @@ def _evidence(s: State, arm: int, kl: Callable[..., float]) -> float:
 
 
 def _period(s: State, share: float, grows: bool) -> float:
-    """In each period of so many choices, the first K are forced."""
+    """The length of the period whose first K choices are forced, for this share of forced choices."""
     n_arms = len(s.pulls)
     share *= math.sqrt(s.detections + 1) if grows else 1.0
     return max(n_arms + 1.0, n_arms / share // 1) if share > 0 else math.inf
@@ -79,7 +80,7 @@ class RestartOnChange(Forgetting):
         agent, n_arms, horizon, seed: As in `SlidingWindow`.
         detector: `"glr"`, the only one.
         scope: `"local"` forgets the arm that changed, and `"global"` forgets all arms.
-        delta: The test's level. By default, 1 / sqrt(T).
+        delta: The test's level, by default 1 / sqrt(T). A smaller one makes it ask for more evidence.
         forced: The share of steps that pull the arms in turn, so that a change in a bad arm is seen. By
             default it is sqrt(k K ln T / T) after k - 1 detections.
         forced_scale: A factor on that default, which is often too large. Try 0.1.
@@ -93,7 +94,12 @@ class RestartOnChange(Forgetting):
 
     state_as_lists = True
     _KIND = "detector"
-    _ASSIGNABLE = ("scope", "delta", "forced", "forced_scale", "every")
+    scope: str
+    delta: float
+    forced: float
+    forced_scale: float
+    every: int
+    _grows: bool  # whether the forced share grows with each detection
 
     def __init__(
         self,
@@ -114,28 +120,36 @@ class RestartOnChange(Forgetting):
         super().__init__(agent, n_arms, horizon, seed)
         _checks.choice("detector", detector, ["glr"])
         _checks.integer("n_arms", self.n_arms, high=_limits.COPIES // (40 * _CORNERS))
-        self.scope, self.every = (
-            _checks.choice("scope", scope, ("local", "global")),
-            _checks.integer("every", every),
-        )
-        self._grows = forced is None
+        self._take_parameters(scope=scope, delta=delta, forced=forced, forced_scale=forced_scale, every=every)
+        self._told = family, sigma
+        self._assumed()
+
+    def _checked_parameters(
+        self, scope: str, delta: float | None, forced: float | None, forced_scale: float, every: int
+    ) -> dict[str, Any]:
+        checked: dict[str, Any] = {
+            "scope": _checks.choice("scope", scope, ("local", "global")),
+            "every": _checks.integer("every", every),
+            "forced_scale": _checks.real("forced_scale", forced_scale, low=0),
+            "_grows": forced is None,
+        }
         if delta is None:
             delta = self._steps_to_tune("delta") ** -0.5
-        self.forced_scale = _checks.real("forced_scale", forced_scale, low=0)
         if forced is None:
             steps = self._steps_to_tune("forced")
-            forced = min(1.0, self.forced_scale * math.sqrt(self.n_arms * math.log(steps) / steps))
-        elif self.forced_scale != 1:
+            forced = min(1.0, forced_scale * math.sqrt(self.n_arms * math.log(steps) / steps))
+        elif forced_scale != 1:
             raise InputError(
                 "forced_scale scales the default share, so give it or forced, not both", "forced_scale"
             )
-        self.delta, self.forced = _checks.real("delta", delta, above=0), _checks.real("forced", forced, low=0)
-        for name, value in (("delta", self.delta), ("forced", self.forced)):
+        shares = {
+            "delta": _checks.real("delta", delta, above=0),
+            "forced": _checks.real("forced", forced, low=0),
+        }
+        for name, value in shares.items():
             if value > 1:
                 raise InputError(f"{name} must be at most 1, not {value:g}", name)
-
-        self._told = family, sigma
-        self._assumed()
+        return checked | shares
 
     @property
     def detections(self) -> int:
@@ -187,7 +201,7 @@ class RestartOnChange(Forgetting):
             inner.revise(inner, -1, 1.0)
 
     def act(self, observation: Any = None, mask: Any = None) -> int:
-        """As `choose`, but it asks the inner agent's own `act`."""
+        """The forced arm if one is due, and otherwise the arm that the agent inside chooses."""
         with self._atomic:
             state, available = self._fresh_state(), mask is None or checked_mask(mask, self.n_arms)
             arm = _forced_arm(state, self.forced, self._grows)
@@ -207,7 +221,7 @@ class RestartOnChange(Forgetting):
             return forced + (1 - forced.sum()) * chances
 
     def _assumed(self) -> tuple[str, float]:
-        """The test's family and variance. Unless it was told them, they follow the policy's."""
+        """The family and the variance that the test assumes: its own if it has any, or else the policy's."""
         (family, sigma), inner = self._told, abilities_of(self._agent)
         if family is None and sigma is None and self._agent.reward_range != UNIT_RANGE:
             family, sigma = inner.family, inner.sigma
@@ -219,7 +233,7 @@ class RestartOnChange(Forgetting):
         return {"low": float(max(low, least)), "high": float(min(high, most))}
 
     def _range(self) -> tuple[float, float]:
-        """The rewards that both the policy and the test can take."""
+        """The range of rewards that both the policy and the test can take."""
         with self._atomic:
             state = self._fresh_state()
             return state.low, state.high

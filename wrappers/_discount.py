@@ -23,7 +23,8 @@ class Discounted(Forgetting):
 
     state_as_lists = True
     _KIND = "discount"
-    _ASSIGNABLE = ("discount",)
+    discount: float
+    _breakpoints = 1
 
     def __init__(
         self,
@@ -36,12 +37,15 @@ class Discounted(Forgetting):
         seed: int | None = None,
     ) -> None:
         super().__init__(agent, n_arms, horizon, seed)
-        changes = _checks.integer("breakpoints", breakpoints)
+        self._breakpoints = _checks.integer("breakpoints", breakpoints)
+        self._take_parameters(discount=discount)
+
+    def _checked_parameters(self, discount: float | str) -> dict[str, Any]:
         if isinstance(discount, str) and discount == AUTO:
-            discount = 1 - math.sqrt(min(1.0, changes / self._steps_to_tune("discount"))) / 4
-        self.discount = _checks.real("discount", discount, above=0)
-        if self.discount > 1:
+            discount = 1 - math.sqrt(min(1.0, self._breakpoints / self._steps_to_tune("discount"))) / 4
+        if _checks.real("discount", discount, above=0) > 1:
             raise InputError(f"discount must be at most 1, not {discount}", "discount")
+        return {"discount": float(discount)}
 
     def scratch(self) -> dict[str, Any]:
         return {"allowance": 0.0}  # the factor by which the totals may yet shrink before the policy is told

@@ -9,32 +9,43 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.binding import is_built_in, is_class
+from bandit_env._marks import run_as
 from bandit_env._policy.abilities import Abilities
-from bandit_env._policy.agent import LOCKS, Agent, abilities_of, act_of, checked_reward
-from bandit_env._policy.bulk import Floats, Ints
+from bandit_env._policy.agent import Agent, Arm, Reward, abilities_of, checked_reward
+from bandit_env._policy.asking import act_of
+from bandit_env._policy.attributes import all_or_nothing, restore
+from bandit_env._policy.bulk import ByArm, Floats, Ints
 from bandit_env._policy.plan import Phases, Plan, Stage
+from bandit_env._policy.recipe import Recipe
 from bandit_env._policy.rule import LARGEST_HORIZON, RuleAgent, formula_horizon
 from bandit_env.wrappers._base import AgentWrapper, teach
+from bandit_env.wrappers._clock import Clock
 from bandit_env.wrappers._exploration import WARNS, lost_bound
 from bandit_env.wrappers._phase import PHASES, shifted
 from bandit_env.wrappers._schedules import Exponential, Schedule, as_schedule
 
 HORIZON_RULES = ("segment", "cumulative")
-_ASSIGNED_HERE = {"schedule", "horizon_rule", "random_phase", "on_restart"}
+_DEPTH_OF_USER = 5  # in the stack of a warning from the constructor or an assignment
 
 
 class Restart(NamedTuple):
-    """What `on_restart` is told when a new agent takes over."""
+    """What `on_restart` is told when a new agent takes over.
 
-    t: int  # the steps played so far: T_(i-1)
-    term: int  # i
-    guess: int  # T_i
-    horizon: int  # what the new agent is told
+    Attributes:
+        t: The steps played so far, T_(i-1).
+        term: The number i of the new guess.
+        guess: The new guess, T_i.
+        horizon: What the new agent is told.
+    """
+
+    t: int
+    term: int
+    guess: int
+    horizon: int
 
 
 class DoublingTrick(AgentWrapper):
@@ -50,7 +61,8 @@ class DoublingTrick(AgentWrapper):
         agent: A class or other callable that returns an agent. It is given those of `n_arms`, `horizon`
             and `seed` that it takes. Use `functools.partial` for further arguments.
         n_arms: The number of arms.
-        schedule: A `Schedule`, a list of terms, or a function from i to T_i.
+        schedule: A `Schedule`, `"geometric"` or `"exponential"` for that schedule with its defaults, a list
+            of terms, or a function from i to T_i.
         horizon_rule: `"segment"` tells agent i the horizon T_i - T_(i-1), as the paper's theorems do.
             `"cumulative"` tells it T_i, as the paper's figures do.
         random_phase: Shift a geometric or an exponential schedule by a random fraction of a term, so that
@@ -66,15 +78,18 @@ class DoublingTrick(AgentWrapper):
     """
 
     horizon = None
-    random_phase: bool
     explores_by_power = False
-    _TOLD_ANEW = ("horizon",)
+    schedule: Schedule | Any
+    horizon_rule: str
+    random_phase: bool
+    _clock: Clock
+    _NOT_SAVED = ("on_restart",)
 
     def __init__(
         self,
         agent: Callable[..., Agent],
         n_arms: int,
-        schedule: Schedule | Iterable[int] | Callable[[int], int] = Exponential(),  # noqa: B008 (frozen)
+        schedule: Schedule | str | Iterable[int] | Callable[[int], int] = Exponential(),  # noqa: B008 (frozen)
         horizon_rule: str = "segment",
         *,
         random_phase: bool = False,
@@ -86,100 +101,98 @@ class DoublingTrick(AgentWrapper):
             raise InputError(
                 f"pass the agent's class or a function that builds it, not {_checks.shown(agent)}", "agent"
             )
-        self.schedule = as_schedule(schedule)
-        self.horizon_rule = _checks.choice("horizon_rule", horizon_rule, HORIZON_RULES)
-        vars(self).setdefault(
-            "random_phase", _checks.flag("random_phase", random_phase)
-        )  # or a subclass's own
-        self.on_restart, self._factory, self._seen = on_restart, agent, 0
+        checked = self._checked_parameters(schedule, horizon_rule, random_phase)
+        self.schedule, self.horizon_rule = checked["schedule"], checked["horizon_rule"]
+        self._restate("schedule", schedule, self.schedule)
+        vars(self).setdefault("random_phase", random_phase)  # a subclass may have an attribute of this name
+        self.on_restart, self._factory = on_restart, agent
         self._begin(self._drawn_phase() if random_phase else None)
         self._warn_of_a_lost_bound()
         is_policy = is_class(agent) and isinstance(self._agent, RuleAgent) and is_built_in(type(self._agent))
         self._checks_rewards = not (is_policy and is_built_in(type(self)))  # a built-in policy does so itself
 
-    def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with LOCKS[id(self)]:
-            if self._seen == self._guess:
-                self._restart()
+    def _checked_parameters(self, schedule: Any, horizon_rule: str, random_phase: bool) -> dict[str, Any]:
+        return {
+            "schedule": as_schedule(schedule),
+            "horizon_rule": _checks.choice("horizon_rule", horizon_rule, HORIZON_RULES),
+            "random_phase": _checks.flag("random_phase", random_phase),
+        }
+
+    def act(self, observation: Any = None, mask: ByArm | None = None) -> int:
+        with self._atomic:
+            if self._clock.seen == self._clock.guess:  # tested here, to spare most steps a call
+                self._catch_up()
             return act_of(self._agent, observation, mask)
 
-    def update(self, arm: int, reward: float) -> None:
-        with LOCKS[id(self)]:
-            if self._seen == self._guess:
-                self._restart()
+    def update(self, arm: Arm, reward: Reward) -> None:
+        with self._atomic:
+            if self._clock.seen == self._clock.guess:
+                self._catch_up()
             if self._checks_rewards:
                 arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
             self._agent.update(arm, reward)
             self._count(1, (arm,), (reward,))
 
+    @property
+    def guess(self) -> int:
+        """T_i, the step after which the next restart comes."""
+        return self._clock.guess
+
     def _count(self, steps: int, arms: Any = (), rewards: Any = ()) -> None:
         """Note that the agent has had these rewards. After the T_i-th, restart."""
-        seen = self.__dict__["_seen"] = self._seen + steps
-        if seen == self._guess and self._has_next_term():
-            self._restart()
+        clock = self._clock
+        clock.seen += steps
+        if clock.seen == clock.guess:
+            try:
+                following = self._next_clock()
+            except InputError:  # the schedule has ended, which is an error only if there is a next step
+                return
+            self._restart(following)
 
-    def _restart(self) -> None:
-        """Agent i takes over, and plays up to step T_i."""
-        term = self._next_term()
-        guess = self._terms[term]
-        self._agent, self._term, self._guess = self._new_agent(guess), term, guess
+    def _catch_up(self) -> None:
+        if self._clock.seen == self._clock.guess:
+            self._restart(self._next_clock())
+
+    def _restart(self, clock: Clock) -> None:
+        """Let a new agent take over, and play the segment that `clock` is in."""
+        self._agent, self._clock = self._new_agent(clock), clock
         if self.on_restart:
-            self.on_restart(Restart(self._seen, term, guess, self._told(self._seen, guess)))
+            restart = Restart(clock.seen, clock.term, clock.guess, self._told(clock.seen, clock.guess))
+            run_as(None, self.on_restart, restart)
 
-    def _new_agent(self, guess: int) -> Any:
-        return self._build_inner(horizon=self._told(self._seen, guess), seed=int(self.rng.integers(2**63)))
+    def _new_agent(self, clock: Clock) -> Any:
+        horizon = self._told(clock.seen, clock.guess)
+        return self._build_inner(int(self.rng.integers(2**63)), horizon, is_retold=True)
 
     def _told(self, start: int, end: int) -> int:
         """The horizon of the agent that plays from one of these steps to the other."""
         return end - start if self.horizon_rule == "segment" else end
 
-    @property
-    def guess(self) -> int:
-        """T_i, the step after which the next restart comes."""
-        return self._guess
-
-    # The terms
+    def _begin(self, phase: int | None) -> None:
+        self._clock = Clock(self.schedule, phase)
+        self._agent = self._new_agent(self._clock)
 
     def _drawn_phase(self) -> int:
         return int(self.rng.integers(PHASES))
 
-    def _shift(self, phase: int | None) -> None:
-        self._phase, self._terms = phase, self.schedule if phase is None else shifted(self.schedule, phase)
-
-    def _begin(self, phase: int | None) -> None:
-        self._shift(phase)
-        self._term, self._guess = 0, self._terms[0]
-        self._agent = self._new_agent(self._guess)
-
     def _warn_of_a_lost_bound(self) -> None:
         if WARNS.get() and (warning := lost_bound(self.schedule, self._agent)):
-            warnings.warn(warning, RuntimeWarning, stacklevel=4)
+            warnings.warn(warning, RuntimeWarning, stacklevel=_DEPTH_OF_USER)
 
-    # A schedule that ends, or outgrows the agent
+    # A schedule that outgrows the agent
+
+    def _next_clock(self) -> Clock:
+        clock = self._clock.in_next_segment()
+        self._check_segment(clock.seen, clock.guess)
+        return clock
 
     def _check_segment(self, start: int, end: int) -> None:
         able = abilities_of(self._agent)
         able.check_restart(start, self._deadline(able, start, end))
 
     def _deadline(self, able: Abilities, start: int, end: int) -> int:
-        """The horizon that the policy's formulas see."""
+        """The horizon in the state of the policy that plays from step `start` to step `end`."""
         return self._told(start, end)
-
-    def _next_term(self) -> int:
-        term = self._terms._first_above(self._seen, self._term + 1)
-        self._check_segment(self._seen, self._terms[term])
-        return term
-
-    def _has_next_term(self) -> bool:
-        try:
-            self._next_term()
-        except InputError:  # which is an error only if there is a next step
-            return False
-        return True
-
-    def _catch_up(self) -> None:
-        if self._seen == self._guess:
-            self._restart()
 
     # Many rewards at once
 
@@ -191,7 +204,7 @@ class DoublingTrick(AgentWrapper):
                 arms, rewards = arms[size:], rewards[size:]
 
     def _take_totals(self, counts: Floats, sums: Floats) -> None:
-        """Totals have no order, so a restart among them splits each arm's in proportion."""
+        """Take in totals. If a restart falls among them, the new agent gets its part of each arm's."""
         whole = left = int(counts.sum())
         with self._holding_callbacks():
             while (size := self._room(left)) < left:
@@ -204,22 +217,22 @@ class DoublingTrick(AgentWrapper):
             self._count(left)
 
     def _room(self, rewards: int) -> int:
-        """How many of these the agent now playing gets."""
+        """How many of so many further rewards come before the next restart."""
         if rewards:
             self._catch_up()
-        return min(rewards, self._guess - self._seen)
+        return min(rewards, self._clock.steps_left)
 
     @contextlib.contextmanager
     def _holding_callbacks(self) -> Iterator[None]:
-        """All or nothing. `on_restart` hears of the restarts once all has gone well."""
+        """Undo the block if it raises. If it does not, tell `on_restart` of its restarts afterwards."""
         restarts: list[Restart] = []
         on_restart = self.on_restart
-        with self._all_or_nothing():
+        with all_or_nothing(self):
             vars(self)["on_restart"] = restarts.append
             yield
             vars(self)["on_restart"] = on_restart
         for restart in restarts if on_restart else ():
-            on_restart(restart)  # type: ignore[misc]
+            run_as(None, on_restart, restart)  # type: ignore[arg-type]
 
     # The engine
 
@@ -236,22 +249,22 @@ class DoublingTrick(AgentWrapper):
         return dataclasses.replace(able, not_compiled=reason, explores_by_power=False)
 
     def compiled_form(self) -> Plan:
-        """Each copy of an agent that has not yet played draws its own phase."""
-        plan = super().compiled_form()._replace(stages=self._stages, seen=self._seen)
-        if self._phase is None or self._seen:
+        """The plan of all the restarts. If play has not begun, each repetition draws its own random phase."""
+        plan = super().compiled_form()._replace(stages=self._stages, seen=self._clock.seen)
+        if self._clock.phase is None or self._clock.seen:
             return plan
         outline = None if plan.abilities.longest_horizon else functools.partial(self._outline, plan.abilities)
         return plan._replace(stages=lambda: self._stages(0), phases=Phases(PHASES, self._stages, outline))
 
     def _stages(self, phase: int | None = None) -> Iterator[Stage]:
         later = copy.copy(self)
-        vars(later)["rng"] = copy.deepcopy(self.rng)
+        vars(later).update(rng=copy.deepcopy(self.rng), _clock=copy.copy(self._clock))
         if phase is not None:
             later._begin(phase)
         while True:
-            yield Stage(later._agent._fresh_state(), formula_horizon(later._guess))
-            later._seen = later._guess
-            later._restart()
+            yield Stage(later._agent._fresh_state(), formula_horizon(later.guess))
+            later._clock.seen = later.guess
+            later._catch_up()
 
     def _outline(self, able: Abilities, phase: int) -> Iterator[tuple[float, float]]:
         for start, end in shifted(self.schedule, phase).segments(LARGEST_HORIZON):
@@ -259,61 +272,46 @@ class DoublingTrick(AgentWrapper):
 
     # Settings and saving
 
-    def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        own = {name: changes[name] for name in changes.keys() & _ASSIGNED_HERE}
-        super()._assign({name: value for name, value in changes.items() if name not in own}, lasting)
-        if "horizon_rule" in own:  # from the next restart on
-            own["horizon_rule"] = _checks.choice("horizon_rule", own["horizon_rule"], HORIZON_RULES)
-        if "schedule" in own:
-            own["schedule"] = as_schedule(own["schedule"])
-        _checks.flag("random_phase", own.get("random_phase", False))
-        vars(self).update(own)
-        self._checks_rewards |= "reward_range" in changes
-        self._note_arguments({name: value for name, value in own.items() if name != "on_restart"}, lasting)
-        if own.keys() & {"schedule", "random_phase"}:
-            self._follow_schedule(own.get("random_phase", self._phase is not None))
+    def _assign(self, changes: dict[str, Any]) -> None:
+        before = dict(vars(self))
+        try:
+            super()._assign(changes)
+            self._checks_rewards |= "reward_range" in changes
+            if changes.keys() & {"schedule", "random_phase"}:
+                self._follow_schedule(changes.get("random_phase", self._clock.phase is not None))
+        except BaseException:
+            restore(self, before)
+            raise
 
     def _follow_schedule(self, is_shifted: bool) -> None:
-        self._shift((self._drawn_phase() if self._phase is None else self._phase) if is_shifted else None)
+        old = self._clock
+        phase = (self._drawn_phase() if old.phase is None else old.phase) if is_shifted else None
+        clock = old.on(self.schedule, phase)
         self._warn_of_a_lost_bound()
-        if not self._seen:
-            self._begin(self._phase)
-        elif self._seen == self._guess:  # the old schedule could not give the restart that is due
-            self._term = -1
-            self._restart()
-        else:  # the agent now playing goes on until the next of the new terms
-            self._term = self._terms._first_above(self._seen, 0)
-            self._guess = self._terms[self._term]
+        if not old.seen:
+            self._begin(phase)
+        elif old.steps_left:  # the agent now playing goes on until the next of the new terms
+            self._clock = clock
+        else:  # the old schedule could not give the restart that is due
+            self._check_segment(clock.seen, clock.guess)
+            self._restart(clock)
 
-    def _rebuild(self, arguments: dict[str, Any]) -> None:
-        on_restart = self.on_restart
-        super()._rebuild(arguments)
-        vars(self)["on_restart"] = on_restart
-
-    def _arguments(self) -> dict[str, Any]:
-        arguments = {name: value for name, value in super()._arguments().items() if name != "on_restart"}
-        return arguments | {"schedule": self.schedule} if "schedule" in arguments | self._tuned else arguments
+    def _for_successor(self, recipe: Recipe) -> Recipe:
+        """Each agent is told its own horizon, so one that was assigned is not passed on."""
+        return recipe.without("horizon")
 
     def get_state(self) -> dict[str, Any]:
-        state = super().get_state()
-        for name in (
-            "schedule",
-            "on_restart",
-            "_terms",
-            "_guess",
-            "_checks_rewards",
-        ):  # the arguments give these
-            del state[name]
-        for name in ("seen", "term", "phase"):
-            state[name] = state.pop(f"_{name}")
-        return state
+        with self._atomic:
+            state, clock = super().get_state(), self._clock
+            del state["on_restart"], state["_clock"], state["_checks_rewards"]
+            return state | {"seen": clock.seen, "term": clock.term, "phase": clock.phase}
 
     def set_state(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        self._term = _checks.integer("term", state.pop("term"), low=0)
-        phase = state.pop("phase")
-        self._shift(phase if phase is None else _checks.integer("phase", phase, low=0, high=PHASES - 1))
-        self._guess = self._terms[self._term]
-        self._seen = _checks.integer("seen", state.pop("seen"), low=0, high=self._guess)
-        super().set_state(state)
+        if (phase := state.pop("phase")) is not None:
+            phase = _checks.integer("phase", phase, low=0, high=PHASES - 1)
+        term = _checks.integer("term", state.pop("term"), low=0)
+        clock = Clock(state.get("schedule", self.schedule), phase, term=term)
+        clock.seen = _checks.integer("seen", state.pop("seen"), low=0, high=clock.guess)
+        super().set_state(state | {"_clock": clock})
         self._checks_rewards |= "reward_range" in state

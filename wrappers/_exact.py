@@ -27,7 +27,7 @@ def log_of_power(scale: Fraction, base: Fraction, ratio: Fraction, power: int) -
 
 
 def _root(n: int, degree: int) -> int | None:
-    """The whole root of n, if it has one."""
+    """The whole number whose power `degree` is n, if there is one."""
     root = 1 << -(-n.bit_length() // degree)
     while (lower := ((degree - 1) * root + n // root ** (degree - 1)) // degree) < root:
         root = lower

@@ -13,7 +13,7 @@ WARNS = contextvars.ContextVar("WARNS", default=True)
 
 @contextlib.contextmanager
 def without_warning() -> Iterator[None]:
-    """For an experiment, which builds its agents many times and warns once."""
+    """Silence the warning inside this block. An experiment builds its agents often, and warns only once."""
     token = WARNS.set(False)
     try:
         yield

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -13,10 +12,12 @@ from bandit_env._checks import InputError
 from bandit_env._formulas.binding import is_built_in, is_class
 from bandit_env._formulas.state import State
 from bandit_env._policy.abilities import Abilities
-from bandit_env._policy.agent import LOCKS, Agent, abilities_of, checked_reward, update_each
+from bandit_env._policy.agent import Agent, Arm, Reward, abilities_of, checked_reward, update_each
+from bandit_env._policy.attributes import all_or_nothing
 from bandit_env._policy.bulk import Floats, Ints
 from bandit_env._policy.plan import Plan
 from bandit_env._policy.protocol import lift_mask, observe, set_mask
+from bandit_env._policy.recipe import as_partial, fresh, recipe_of
 from bandit_env._policy.rule import RuleAgent, formula_horizon
 from bandit_env._policy.stateful import knowledge_of
 from bandit_env.wrappers._base import AgentWrapper
@@ -41,7 +42,11 @@ def remember(s: State, arm: int, reward: float, t: float) -> None:
 
 
 def keep_deadline(s: State, t: float) -> None:
-    """The inner clock counts only the rewards kept. A policy that counts down keeps its true steps left."""
+    """Keep the steps left right for an inner policy that counts down.
+
+    That policy's step counts only the rewards that it remembers, so its horizon is lowered by those
+    forgotten.
+    """
     if s.inner_counts_down:
         s.inner.horizon = s.inner_horizon - (t - s.inner.seen)
         if s.deadline_outdates:
@@ -57,7 +62,6 @@ class Forgetting(AgentWrapper, RuleAgent):
     refuses_history = "it forgets rewards by their age, so it needs them one by one and in order"
     horizon: int | None = None
     state_as_lists = True
-    _ASSIGNABLE: ClassVar[tuple[str, ...]] = ()
     _KIND: ClassVar[str]
     _agent: RuleAgent
 
@@ -69,6 +73,7 @@ class Forgetting(AgentWrapper, RuleAgent):
     def __init__(
         self, agent: Agent | Callable[..., Agent], n_arms: int | None, horizon: int | None, seed: int | None
     ) -> None:
+        given, recipe = agent, None
         if isinstance(agent, Agent):
             if isinstance(agent, RuleAgent) and agent.pulls.any():
                 raise InputError(
@@ -82,26 +87,37 @@ class Forgetting(AgentWrapper, RuleAgent):
                 )
             n_arms, horizon = agent.n_arms, horizon or agent.horizon
             seed = int(copy.deepcopy(agent.rng).integers(2**63)) if seed is None else seed
-            agent = functools.partial(
-                type(agent), **{k: v for k, v in agent._pattern_arguments().items() if k != "n_arms"}
-            )
+            (recipe := recipe_of(agent)).check_copyable()
+            arguments = {name: value for name, value in recipe.given().items() if name != "n_arms"}
+            agent = as_partial(type(agent), fresh(arguments, type(agent), seed))
         if not callable(agent):
             raise InputError(f"pass an agent or its class, not {_checks.shown(agent)}", "agent")
         if n_arms is None:
             raise InputError("with an agent's class, give n_arms too", "n_arms")
         RuleAgent.__init__(self, n_arms, horizon, seed=seed)
-        told = {} if "horizon" in getattr(agent, "keywords", ()) else {"horizon": horizon}
         self._factory = agent
-        self._agent = self._build_inner(seed=int(vars(self).pop("rng").integers(2**63)), **told)
+        self._agent = self._build_inner(int(vars(self).pop("rng").integers(2**63)), horizon)
+        if recipe:
+            recipe.complete(self._agent, seed)
+        self._note_factory(given)
         self._checked_inner()
 
-    def update(self, arm: int, reward: float) -> None:
-        with LOCKS[id(self)], LOCKS[id(self._agent)]:
+    def _note_factory(self, given: Any) -> None:
+        """Put the factory in the recipe in place of the `given` agent, which is copied and never played."""
+        arguments = self._recipe.arguments
+        if "agent" in arguments and arguments["agent"] is given:
+            first = {"agent": self._factory, "n_arms": self.n_arms, "horizon": self.horizon}
+            taken = {k: v for k, v in first.items() if v is not None and _checks.accepts(type(self), k)}
+            rest = {name: value for name, value in arguments.items() if name not in first}
+            self._recipe = dataclasses.replace(self._recipe, arguments=taken | rest)
+
+    def update(self, arm: Arm, reward: Reward) -> None:
+        with self._atomic, self._agent._atomic:
             arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
             observe(self._fresh_state(), arm, 1.0, reward)
 
     def _take_many(self, arms: Ints, rewards: Floats) -> None:
-        with self._agent._atomic, self._all_or_nothing():
+        with self._agent._atomic, all_or_nothing(self):
             update_each(self, arms, rewards)
 
     @staticmethod
@@ -109,7 +125,7 @@ class Forgetting(AgentWrapper, RuleAgent):
         return ask(state, rng)
 
     def _act_by_own_formula(self, observation: Any = None, mask: Any = None) -> int:
-        """For a subclass that writes `choose`. Otherwise `act` asks the inner agent's own `act`."""
+        """The `act` of a subclass that writes its own `choose`."""
         with self._atomic, self._agent._atomic:
             self._fresh_state()
             return RuleAgent.act(self, observation, mask)
@@ -134,7 +150,7 @@ class Forgetting(AgentWrapper, RuleAgent):
         keep_deadline(self._state, self._state.seen)
 
     def _fresh_state(self) -> State:
-        """The inner agent has a new state after one of its parameters is assigned."""
+        """The state, built again first if an assignment has given the inner agent a new one."""
         state, agent = RuleAgent._fresh_state(self) if self._watched else self._state, self._agent
         if state.inner is not (agent._fresh_state() if agent._watched else agent._state):
             self._start_from(knowledge_of(state))
@@ -168,9 +184,6 @@ class Forgetting(AgentWrapper, RuleAgent):
     def compiled_form(self) -> Plan:
         return RuleAgent.compiled_form(self)
 
-    def _arguments(self) -> dict[str, Any]:
-        if "agent" not in _checks.parameters(type(self)):  # a subclass that names its own policy
-            return super()._arguments()
-        given = {"agent": self._factory, "n_arms": self.n_arms}
-        given |= {} if self.horizon is None else {"horizon": self.horizon}
-        return given | {k: v for k, v in super()._arguments().items() if k not in (*given, "horizon")}
+    def _derived_by_constructor(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The constructor of a wrapper never runs at an assignment."""
+        return {}

@@ -7,24 +7,25 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NotCompilable
 from bandit_env._policy.agent import (
-    LOCKS,
     Agent,
+    Arm,
+    Reward,
     abilities_of,
-    act_of,
     checked_reward,
-    seed_sequence,
     update_each,
 )
-from bandit_env._policy.bulk import Floats, Ints, checked_mask
+from bandit_env._policy.asking import act_of
+from bandit_env._policy.attributes import all_or_nothing
+from bandit_env._policy.bulk import ByArm, Floats, Ints, checked_mask
 from bandit_env._policy.lateness import Lateness, delay_scale, geometric_delay, in_turn, with_awaited
 from bandit_env._policy.plan import Plan
 from bandit_env._policy.rule import RuleAgent
+from bandit_env._policy.seeds import seed_sequence
 from bandit_env.wrappers._base import AgentWrapper, first_of, layers
 from bandit_env.wrappers._doubling import DoublingTrick
 from bandit_env.wrappers._forgetting import Forgetting
@@ -81,10 +82,21 @@ class LateFeedback(AgentWrapper):
         self._steps, self._end, self._awaited = 0, 1, [0] * self.n_arms
         self._in_flight: list[tuple[int, int, int, float]] = []  # a heap of (ready after, step, arm, reward)
         self._due: list[tuple[int, int, int, float]] = []  # in a hand-over, which `on_restart` may save
-        self._follow(Timing.checked(batch, delay, pending))
+        self._take_parameters(batch=batch, delay=delay, pending=pending)
+        self._restate("batch", batch, self.batch)
+        self._restate("delay", delay, self.delay)
+        self._follow_timing()
 
-    def update(self, arm: int, reward: float) -> None:
-        with LOCKS[id(self)]:
+    def _checked_parameters(self, batch: Any, delay: Any, pending: str) -> dict[str, Any]:
+        timing = Timing.checked(batch, delay, pending)
+        if timing.pending == "count" and (reason := abilities_of(self._agent).cannot_count):
+            raise InputError(
+                f'pending = "count" is for index policies, and {reason}. Use "ignore"', "pending"
+            )
+        return timing._asdict()
+
+    def update(self, arm: Arm, reward: Reward) -> None:
+        with self._atomic:
             # A reward is checked now: once in flight, one that is never taken would hold up all others.
             arm, reward = _checks.arm_number(arm, self.n_arms), checked_reward(self, reward)
             if self._steps >= self._end:
@@ -98,8 +110,8 @@ class LateFeedback(AgentWrapper):
             if step >= self._end:
                 self._hand_over(defer_refusal=True)  # this update counts, so it is the next call that raises
 
-    def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with LOCKS[id(self)]:
+    def act(self, observation: Any = None, mask: ByArm | None = None) -> int:
+        with self._atomic:
             if self._steps >= self._end:
                 self._hand_over()
             if self.pending == "ignore":
@@ -107,7 +119,7 @@ class LateFeedback(AgentWrapper):
             with self._counting(mask) as played_for:
                 return played_for(super().act(observation, mask))
 
-    def probabilities(self, mask: ArrayLike | None = None) -> Floats:
+    def probabilities(self, mask: ByArm | None = None) -> Floats:
         with self._atomic:
             chances = super().probabilities(mask)
             if self.pending == "ignore":
@@ -137,10 +149,10 @@ class LateFeedback(AgentWrapper):
             while due:
                 _, _, arm, reward = entry = due.pop()
                 self._awaited[arm] -= 1
-                seen = trick and trick._seen
+                seen = trick and trick._clock.seen
                 agent.update(arm, reward)
         except BaseException as error:
-            if trick and trick._seen != seen:  # it took the reward, and then failed in its restart
+            if trick and trick._clock.seen != seen:  # it took the reward, and then failed in its restart
                 raise
             due.append(entry)
             self._awaited[arm] += 1
@@ -153,8 +165,11 @@ class LateFeedback(AgentWrapper):
                 heapq.heappush(self._in_flight, due.pop())
 
     @contextlib.contextmanager
-    def _counting(self, mask: ArrayLike | None) -> Iterator[Callable[[int], int]]:
-        """Let the index policy count the awaited pulls. It gives the arm to play for the one chosen."""
+    def _counting(self, mask: ByArm | None) -> Iterator[Callable[[int], int]]:
+        """Inside this block, the index policy sees its awaited pulls as if each had given the arm's mean.
+
+        The block gets a function from the arm that the policy chooses to the arm to play.
+        """
         available = [True] * self.n_arms if mask is None else checked_mask(mask, self.n_arms).tolist()
         self._catch_up()
         for layer in layers(self._agent)[:-1]:  # a restart or a new state must come before the edit
@@ -175,7 +190,7 @@ class LateFeedback(AgentWrapper):
                 s.revise(s, -1, 1.0)
 
     def _take_many(self, arms: Ints, rewards: Floats) -> None:
-        with self._all_or_nothing():
+        with all_or_nothing(self):
             update_each(self, arms, rewards)
             self._catch_up()
 
@@ -198,7 +213,7 @@ class LateFeedback(AgentWrapper):
         return plan._replace(lateness=lateness)
 
     def _stream(self, seed: int | None) -> np.random.Generator:
-        """For random delays. It is not the stream of an agent with the same seed."""
+        """The random stream for delays. It differs from the stream of an agent with the same seed."""
         if seed is None and isinstance(stream := getattr(self._agent, "rng", None), np.random.Generator):
             seed = int(copy.deepcopy(stream).integers(2**63))
         return np.random.default_rng(seed_sequence(seed)).spawn(1)[0]
@@ -211,31 +226,20 @@ class LateFeedback(AgentWrapper):
             if seed is not None and not seeded:  # as new, it follows the agent's seed
                 vars(self)["rng"] = self._stream(None)
 
-    def _follow(self, timing: Timing) -> None:
-        if timing.pending == "count" and (reason := abilities_of(self._agent).cannot_count):
-            raise InputError(
-                f'pending = "count" is for index policies, and {reason}. Use "ignore"', "pending"
-            )
-        end = self._end if self._steps >= self._end else timing.end_from(self._steps + 1)
-        vars(self).update(timing._asdict(), _timing=timing, _end=end)
+    def _follow_timing(self) -> None:
+        self._timing = Timing(self.batch, self.delay, self.pending)
+        if self._steps < self._end:  # otherwise a hand-over is unfinished
+            self._end = self._timing.end_from(self._steps + 1)
 
-    def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        own = {name: changes[name] for name in changes.keys() & Timing._fields}
-        super()._assign({name: value for name, value in changes.items() if name not in own}, lasting)
-        if own:
-            self._follow(Timing.checked(**self._timing._asdict() | own))
-            self._note_arguments({name: getattr(self, name) for name in own}, lasting)
-
-    def _arguments(self) -> dict[str, Any]:
-        timing = self._timing._asdict()
-        return super()._arguments() | {
-            name: timing[name] for name in timing if _checks.accepts(type(self), name)
-        }
+    def _assign(self, changes: dict[str, Any]) -> None:
+        super()._assign(changes)
+        if not changes.keys().isdisjoint(Timing._fields):
+            self._follow_timing()
 
     def get_state(self) -> dict[str, Any]:
         state = super().get_state()
         state.pop("_trick", None)
-        for name in ("_timing", "_end", "_awaited", *Timing._fields):  # the rest gives these
+        for name in ("_timing", "_end", "_awaited"):  # these follow from the others
             del state[name]
         state["steps"], state["seeded"] = state.pop("_steps"), state.pop("_seeded")
         state["in_flight"] = [list(each) for each in sorted(state.pop("_in_flight") + state.pop("_due"))]
@@ -252,4 +256,4 @@ class LateFeedback(AgentWrapper):
             heapq.heappush(self._in_flight, entry)
             self._awaited[arm] += 1
         super().set_state(state)
-        self._follow(self._timing)
+        self._follow_timing()

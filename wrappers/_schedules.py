@@ -16,7 +16,12 @@ from bandit_env.wrappers._exact import as_written, floor_of_power, log_of_power
 
 
 class Schedule(ABC):
-    """A non-decreasing sequence of whole numbers. `schedule[i]` is T_i, and `schedule[-1]` is 0."""
+    """The base of the schedules, which are non-decreasing sequences of whole numbers.
+
+    `schedule[i]` is the term T_i, and `schedule[-1]` is 0. The terms are computed exactly from the numbers as
+    you wrote them, so `Geometric(100, 1.15)[1]` is 115. A doubling trick skips a term that repeats the one
+    before it.
+    """
 
     @abstractmethod
     def _term(self, i: int) -> int: ...
@@ -90,7 +95,10 @@ class _Power(Schedule):
 
 @dataclass(frozen=True)
 class Geometric(_Power):
-    """T_i = floor(t0 b^i). It keeps minimax bounds, in sqrt(T), and loses logarithmic ones.
+    """The schedule T_i = floor(t0 b^i).
+
+    With restarts, it keeps a regret bound in sqrt(T), and loses one in ln T. Without restarts, it keeps both
+    bounds of `KLUCBPlusPlus` and `MOSS`.
 
     >>> Geometric(200, 2)[3], Geometric(200, 2).last_term(45_678), Geometric(100, 1.15)[1]
     (1600, 8, 115)
@@ -108,7 +116,9 @@ class Geometric(_Power):
 
 @dataclass(frozen=True)
 class Exponential(_Power):
-    """T_i = floor((t0 / a) a^(b^i)). It keeps logarithmic bounds. `a` defaults to t0.
+    """The schedule T_i = floor((t0 / a) a^(b^i)), in which `a` defaults to t0.
+
+    With restarts, it keeps a regret bound in ln T, and loses one in sqrt(T).
 
     >>> [Exponential(200, 200, 2)[i] for i in range(3)]
     [200, 40000, 1600000000]
@@ -130,7 +140,7 @@ class Exponential(_Power):
 
 @dataclass(frozen=True)
 class Arithmetic(Schedule):
-    """T_i = t0 + i step. It gives linear regret with restarts, and is here for comparison."""
+    """The schedule T_i = t0 + i step. It gives linear regret with restarts, and is here for comparison."""
 
     t0: int
     step: int
@@ -192,7 +202,7 @@ class Custom(Schedule):
 
 
 class _Ended(InputError, IndexError):
-    """A finite schedule has no such term."""
+    """The error for a term past the end of a finite schedule."""
 
 
 KINDS: dict[str, type[Schedule]] = {
@@ -204,4 +214,15 @@ KINDS: dict[str, type[Schedule]] = {
 
 
 def as_schedule(schedule: Any) -> Schedule:
+    """What a user may give as a schedule: one, the name of one, a list of terms, or a function of i."""
+    if isinstance(schedule, str):
+        name = _checks.choice("schedule", schedule, KINDS)
+        if name in ("geometric", "exponential"):
+            return KINDS[name]()
+        raise InputError(
+            f"the {name} schedule has no defaults. Write {KINDS[name].__name__}(...)", "schedule"
+        )
+    if isinstance(schedule, type) and issubclass(schedule, Schedule):
+        name = schedule.__name__
+        raise InputError(f"{name} is the class of a schedule. Call it, as in {name}(...)", "schedule")
     return schedule if isinstance(schedule, Schedule) else Custom(schedule)

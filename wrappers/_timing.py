@@ -10,7 +10,7 @@ import numpy as np
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
-from bandit_env.wrappers._schedules import Arithmetic, Custom, Schedule
+from bandit_env.wrappers._schedules import Arithmetic, Custom, Schedule, as_schedule
 
 PENDING = ("ignore", "count")
 
@@ -48,7 +48,7 @@ class Timing(NamedTuple):
         return batch[batch.last_term(step - 1)]
 
     def ends(self, horizon: int) -> tuple[list[int], float]:
-        """The first batch ends, and the distance between the rest. They are right before the horizon."""
+        """The batch ends before the horizon: a list of the first ones, and the distance between the rest."""
         batch = self.batch
         if isinstance(batch, int):
             return [], batch
@@ -71,7 +71,7 @@ def _checked_batch(batch: Any) -> int | tuple[int, ...] | Schedule:
     if isinstance(batch, Custom) and not callable(batch.terms):
         batch = sorted(set(batch.terms))
     if isinstance(batch, Schedule) or callable(batch):
-        return batch if isinstance(batch, Schedule) else Custom(batch)
+        return as_schedule(batch)
     if not isinstance(batch, list | tuple | range) and not (isinstance(batch, np.ndarray) and batch.ndim):
         return _checks.integer("batch", batch, high=_limits.HORIZON)
     if not 0 < len(batch) <= _limits.BATCH_ENDS:

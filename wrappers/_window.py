@@ -16,9 +16,11 @@ from bandit_env._formulas.state import State
 from bandit_env._policy.agent import Agent
 from bandit_env.wrappers._forgetting import AUTO, Forgetting, remember
 
+_LONGEST_LIST = 10**5
+
 
 def _add_up(s: State, t: float) -> None:
-    """Fill the scratch from the ring, as it is before the reward of step t."""
+    """Add up each arm's `older` and `newer` rewards, and the `later` sums, from the ring before step t."""
     for arm in range(len(s.pulls)):
         s.older[arm] = s.newer[arm] = 0.0
     for place in range(s.oldest):
@@ -29,7 +31,7 @@ def _add_up(s: State, t: float) -> None:
 
 
 def _find_given(s: State, t: float) -> None:
-    """Rewards that the policy was given directly are not in the ring. They stay in its totals for good."""
+    """Add up each arm's rewards that went directly to the policy inside. The window never forgets those."""
     has_more = s.inner.seen != min(t - 1, len(s.arms))
     for arm in range(len(s.pulls)):
         s.given[arm] = s.inner.totals[arm] - (s.older[arm] + s.newer[arm]) if has_more else 0.0
@@ -57,7 +59,6 @@ class SlidingWindow(Forgetting):
     (array([1, 2]), array([0, 2]))
     """
 
-    state_as_lists = True
     _KIND = "window"
 
     def __init__(
@@ -78,6 +79,11 @@ class SlidingWindow(Forgetting):
                 self.n_arms + 1, int(min(2 * math.sqrt(steps * math.log(steps) / changes), _limits.WINDOW))
             )
         self.window = _checks.integer("window", window, high=_limits.WINDOW)
+
+    @property
+    def state_as_lists(self) -> bool:  # type: ignore[override]
+        """Lists are faster in Python, but a long window is kept in arrays, which take a third of the room."""
+        return self.window <= _LONGEST_LIST
 
     def initial_state(self) -> dict[str, Any]:
         # A ring of the rewards in the window, and the place in it of the oldest.

@@ -15,7 +15,9 @@ _SAFETY = 50.0  # an arm is explored more often than a block allows with a proba
 
 
 def scratch(n_arms: int) -> dict[str, Any]:
-    return {"_leaders": np.zeros(n_arms, int)}
+    """What the formulas of `EpsilonGreedy` need beside `means`."""
+    rules = {"_book_initial": math.inf, "_book_step": 0.0}  # Sutton and Barto's two rules, switched off
+    return {"_estimates": np.full(n_arms, math.inf)} | rules | {"_leaders": np.zeros(n_arms, int)}
 
 
 def _rank(state: State) -> tuple[int, float, float]:

@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         cause = f"cannot write {error.filename}: {error.strerror}" if error.filename else error
         _say(f"error: {cause}{go_on}")
     except MemoryError:
-        _say("error: out of memory. Try fewer --jobs, arms or checkpoints")
+        _say("error: out of memory. Try fewer --jobs, arms or checkpoints, or a shorter window")
     else:
         return 0
     return MISTAKE

@@ -3,6 +3,10 @@
 import contextlib
 import itertools
 import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +15,7 @@ from typing import Any
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._cli import listings
+from bandit_env._files.paths import user_path
 from bandit_env.experiments import BUNDLED, PAPER, Experiment, Results, SweepResults, bundled, report
 from bandit_env.experiments._running.launch import run_all, run_of
 from bandit_env.experiments._storing.folder import FolderTaken
@@ -31,6 +36,10 @@ def _from_file(options: Namespace) -> Experiment:
     for arms in filter(None, dict.fromkeys(listings.arms_read(run._env.env.unwrapped) for run in runs)):
         print(arms)
     return experiment
+
+
+def _out(options: Namespace, default: Path) -> Path:
+    return user_path("--out", options.out) if options.out else default
 
 
 def _in_folder(folder: Path, chosen: bool, use: Callable[[Path], Any]) -> None:
@@ -54,7 +63,20 @@ def _run(experiments: dict[Path, Experiment], options: Namespace, logdir: Path) 
             runs.append(run := run_of(experiment))
             _in_folder(folder, bool(options.out), lambda path: run.claim(path, options.overwrite, stack))
         run_all(runs, options.jobs, options.scheduler, not options.quiet, show)
-    print(f"To see the curves: tensorboard --logdir {shlex.quote(str(logdir))}")
+    argument = [] if logdir == RUNS else [str(logdir)]
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    print(f"To see the curves: {join([*_own_command(), 'board', *argument])}")
+
+
+def _own_command() -> list[str]:
+    """What starts this program from the user's shell. After `make run`, it is not on the PATH."""
+    script = shutil.which("bandit-env", path=sysconfig.get_path("scripts"))
+    if not script:
+        return [sys.executable, "-m", "bandit_env"]
+    if script == shutil.which("bandit-env"):
+        return ["bandit-env"]
+    nearby = Path.cwd() in Path(script).parent.parents
+    return [str(Path(script).relative_to(Path.cwd())) if nearby else script]
 
 
 def do_run(options: Namespace) -> None:
@@ -65,8 +87,7 @@ def do_run(options: Namespace) -> None:
         experiment = Experiment.bundled(options.file, **_changes(options))
     else:
         experiment = _from_file(options)
-    folder = Path(options.out or RUNS / Path(options.file).stem)
-    _run({folder: experiment}, options, Path(options.out or RUNS))
+    _run({_out(options, RUNS / Path(options.file).stem): experiment}, options, _out(options, RUNS))
 
 
 def do_paper(options: Namespace) -> None:
@@ -77,7 +98,7 @@ def do_paper(options: Namespace) -> None:
             raise InputError(f"--print takes one name of: {', '.join(BUNDLED)}")
         print(bundled._path(names[0]).read_text(), end="")
         return
-    parent = Path(options.out or RUNS / "paper")
+    parent = _out(options, RUNS / "paper")
     _run({parent / name: Experiment.bundled(name, **_changes(options)) for name in names}, options, parent)
 
 
@@ -93,11 +114,17 @@ def do_advise(options: Namespace) -> None:
         )
         print(f"{advice}\n\nSaved in {folder}: advice.csv has every candidate, and price.png the best.")
 
-    _in_folder(Path(options.out or RUNS / f"{Path(options.file).stem}-advice"), bool(options.out), write_to)
+    _in_folder(_out(options, RUNS / f"{Path(options.file).stem}-advice"), bool(options.out), write_to)
+
+
+def do_board(options: Namespace) -> None:
+    from bandit_env._cli import board
+
+    board.serve(options.folder, options.port, options.flags)
 
 
 def do_report(options: Namespace) -> None:
-    folder = Path(options.folder)
+    folder = user_path("the folder", options.folder)
     for each in [folder] if holds_results(folder) else results_inside(folder) or [folder]:
         print(f"{report(each)}\nRebuilt in {each}\n")
 

@@ -68,6 +68,7 @@ def _add_split_options(command: argparse.ArgumentParser) -> None:
         help="the Beta prior of each rate, or a wide one around the rate of all arms (default: flat)",
     )
     add("--pool", action="store_true", help="add all days up, and do not compare the arms within days")
+    add("--exclude", action="append", metavar="ARM", help="leave out this arm's rows (may be repeated)")
     add("--format", choices=("table", "csv", "json"), default="table", help="what to print (default: table)")
     add = command.add_argument_group("reading the file").add_argument
     for role in ("arm", "reward", "trials", "successes"):
@@ -97,7 +98,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="bandit-env",
         description="Compare bandit policies, and find a doubling schedule for an unknown horizon.",
-        epilog="Start with `bandit-env paper`, then `tensorboard --logdir runs`.",
+        epilog="Start with `bandit-env paper`, then `bandit-env board`.",
         allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"bandit-env {__version__}")
@@ -122,6 +123,12 @@ def parser() -> argparse.ArgumentParser:
     paper.add_argument("--print", action="store_true", help="print the experiment's file, to edit and run")
     _add_changes(paper)
     _add_run_options(paper, "runs/paper, with a subfolder for each")
+
+    board = command("board", "show results in TensorBoard, with an address for each experiment")
+    add = board.add_argument
+    add("folder", nargs="?", default="runs", metavar="DIR", help="the folder to show (default: runs)")
+    add("--port", type=_whole, metavar="N", help="where to listen (default: 6006, or the next free port)")
+    add("flags", nargs=argparse.REMAINDER, metavar="...", help="any flags after DIR go to TensorBoard")
 
     advise = command("advise", "find the schedule that costs least over a range of horizons")
     advise.add_argument(

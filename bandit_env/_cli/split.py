@@ -1,5 +1,6 @@
 """`bandit-env split`: its flags become the arguments of `advice.split`, and its messages name the flags."""
 
+import dataclasses
 import json
 import re
 import sys
@@ -15,6 +16,7 @@ def _with_flags(message: object) -> str:
     text = re.sub(r"(?<!')\b(arm|reward|trials|successes|period)_column\b", r"--\1-column", str(message))
     text = re.sub(r'\b(empty|prior) = "(\w+)"', r"--\1 \2", text)
     text = re.sub(r"\b(totals|decimal) = ", r"--\1 ", text).replace("skip_empty = true", "--skip-empty")
+    text = text.replace("--period-column = ", "--period-column ")
     text = text.replace("pool = true", "--pool").replace("min_share", "--min-share")
     return text.replace("give its encoding", "give its --encoding")
 
@@ -32,6 +34,7 @@ def text(options: Namespace) -> str:
         raise InputError(_with_flags(error)) from None
     for notice in notices:
         warnings.warn(_with_flags(notice.message), stacklevel=1)
+    found = dataclasses.replace(found, _note_on_days=_with_flags(found._note_on_days))
     if options.format == "table":
         return f"{found}\n"
     if found._note_on_days:

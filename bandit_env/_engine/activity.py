@@ -13,7 +13,7 @@ _finished_seconds = 0.0
 
 @contextlib.contextmanager
 def noting() -> Iterator[None]:
-    """The engine compiles inside this. Loading from the cache does not count."""
+    """Count the time inside this block as compiling. Loading from the cache is not counted."""
     global _under_way, _since, _finished_seconds
     with _lock:
         if not _under_way:

@@ -50,7 +50,7 @@ class Referee:
         self.addresses[id(self.rng)] = address_of(compiled_rng)
 
     def watch(self, twin: Twin) -> None:
-        """Put a checked formula in the place of each of the user's, also in the states inside."""
+        """Replace each of the user's formulas by one that runs both ways and compares the outcomes."""
         for each in twin.family():
             for name in each.compiled_formulas():
                 if not is_built_in(getattr(each.state, name)):
@@ -58,7 +58,7 @@ class Referee:
 
 
 class _Call(NamedTuple):
-    """All that it takes to make a call again."""
+    """The arguments, the state and the random stream with which a formula was called."""
 
     arguments: tuple[Any, ...]
     words: Any
@@ -121,7 +121,11 @@ class _Checked:
         }
 
     def _excuse(self, error: Exception) -> None:
-        """Python alone has raised. Compiled, 1 / 0.0 is infinite as in NumPy, and an index may rely on it."""
+        """Judge an error that Python raised and compiled code did not.
+
+        A division by zero or a value outside a function's domain only gets a warning, since compiled code
+        goes on with infinity or NaN, and an index may rely on that. Any other error is a mismatch.
+        """
         if isinstance(error, Warning) or not self._referee.is_real:
             raise error
         out_of_domain = isinstance(error, ValueError) and str(error).startswith(
@@ -134,7 +138,10 @@ class _Checked:
         )
 
     def _judge(self, call: _Call, names: list[str], theirs: Outcome, ours: Outcome) -> None:
-        """Raise unless rounding or a tie explains the difference. The state ends as Python left it."""
+        """Raise `Mismatch` unless rounding or a tie explains why the two outcomes differ.
+
+        Afterwards the state is as the call in Python left it.
+        """
         for name in names:
             if theirs[name].shape != ours[name].shape:
                 shapes = f"{theirs[name].shape} compiled and {ours[name].shape} in Python"
@@ -156,12 +163,16 @@ class _Checked:
         return {name: views[name] for name in self._named if views[name].shape[:1] == (n_arms,)}
 
     def _are_alike(self, call: _Call, *arms: int) -> bool:
-        """Whether the state says the same of both arms, as it does before either is pulled."""
+        """Whether the state has the same numbers for both arms, as it has before either is pulled."""
         self._scope.words[:] = call.words
         return all(are_close(*view[list(arms)].astype(float)) for view in self._by_arm().values())
 
     def _again(self, call: _Call, noise: Generator | None = None, arm: int | None = None) -> Outcome | None:
-        """The outcome in Python from the same start. `noise` shakes its fractions, or the arm's numbers."""
+        """Repeat the call in Python, and return its outcome, or None if it raises.
+
+        With `noise`, the state's fractions are first changed by about a rounding error. With `arm` too, all
+        the numbers of that one arm are changed instead.
+        """
         self._scope.words[:], self._referee.stream[:] = call.words, call.stream
         arguments = list(call.arguments)
         if noise:

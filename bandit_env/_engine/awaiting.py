@@ -59,7 +59,7 @@ def _are_level(late: State) -> bool:
 
 
 def counted_run(game: State, most: float, rng: Generator) -> tuple[int, float]:
-    """The next arm, and how many of the next `most` steps it gets at once."""
+    """Choose the next arm, and say for how many steps in a row it is sure to be chosen, up to `most`."""
     late, policy = game.late, game.player.policy
     t = policy.seen + 1
     arm = in_turn(policy.choose(policy, t, rng), late.pulls, late.awaited, policy.mask)

@@ -12,13 +12,16 @@ from bandit_env._engine.compiler.packing import Packer, Shared, entry
 from bandit_env._engine.compiler.state_type import state_in
 from bandit_env._engine.lineup import Lineup
 from bandit_env._engine.player import restart_if_due
-from bandit_env._formulas.state import NotCompilable, State
-from bandit_env._policy.agent import Agent, act_of
+from bandit_env._formulas.state import NotCompilable, State, fields
+from bandit_env._policy.agent import Agent
+from bandit_env._policy.asking import act_of
 from bandit_env._policy.protocol import lift_mask, observe, set_mask
+from bandit_env.envs._room import check_room
 from bandit_env.wrappers._base import first_of
 from bandit_env.wrappers._doubling import DoublingTrick
 
 _UPDATE, _ACT, _ACT_MASKED = range(3)
+_RESET_BYTES = 2**26  # of rows that are reset at once, through a temporary copy
 
 
 def _step(copies: State) -> None:
@@ -44,12 +47,17 @@ def _phases(agent: Agent, n: int, rng: Generator) -> NDArray[np.int64]:
     return rng.integers(phases.number, size=n) if phases else np.zeros(n, np.int64)
 
 
+def _check_size(n: int, words: int) -> None:
+    check_room("n", n, 8 * words, "Use fewer copies, fewer arms or a shorter window")
+
+
 class Copies:
-    """Each copy is a row of words. `rng` must run on SFC64, and `agent` must not change."""
+    """Copies of an agent, each a row of words. `rng` must use SFC64, and `agent` must not change later."""
 
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
         self._set_up(agent, rng, _phases(agent, n, rng))
-        self._lay_out(None, 0)
+        self._reach(0)
+        self._lay_out(None)
 
     def _set_up(self, agent: Agent, rng: Generator, phases: NDArray[np.int64]) -> None:
         self._agent, self._rng, self._phases, n = agent, rng, phases, len(phases)
@@ -72,7 +80,8 @@ class Copies:
         self._most_seen += 1
 
     def reset(self, mask: NDArray[np.bool_]) -> None:
-        self._rows[mask] = self._new_rows[self._kinds[mask]]
+        for part in np.array_split(np.flatnonzero(mask), 1 + self._rows.nbytes // _RESET_BYTES):
+            self._rows[part] = self._new_rows[self._kinds[part]]
 
     def field(self, name: str) -> NDArray[np.float64]:
         """`totals` or `pulls` of each copy's policy."""
@@ -85,22 +94,29 @@ class Copies:
         if self._most_seen + 1 >= self._laid_out:  # this step may bring a restart that is not yet laid out
             seen = self._player.view("seen", self._rows)[:, 0]
             if (needed := seen[~idle].max(initial=0) + 1) >= self._laid_out:
-                self._lay_out(
-                    self._rows, needed, beyond=len(self._lineup.ends) // len(self._new_rows) // 8 + 1
-                )
+                self._reach(needed, beyond=len(self._phase_of) // len(self._new_rows) // 8 + 1)
+                self._lay_out(self._rows)
             self._most_seen = seen.max()
         self._idle[:], self._task[0] = idle, task
         self._compiled_step(self._address)
 
-    def _lay_out(self, rows: Any, steps: float, beyond: int = 0) -> None:
-        """Lay out more stages, and go on from these rows, whose addresses may be out of date."""
+    def _reach(self, steps: float, beyond: int = 0) -> None:
+        """Pack the stages needed for `steps`, and `beyond` more. A row is as wide as the widest of them."""
+        for phase in np.flatnonzero(np.bincount(self._phases)).tolist():
+            self._lineup.reach(phase, steps, beyond)
+            _check_size(len(self._phases), len(self._lineup.first.words))
+
+    def _lay_out(self, rows: Any) -> None:
+        """Make rows for the stages that are packed. The copies keep what `rows` have learned."""
         lineup, (phases, self._kinds) = self._lineup, np.unique(self._phases, return_inverse=True)
-        firsts = [lineup.reach(phase, steps, beyond) for phase in phases.tolist()]
+        firsts = [lineup.reach(phase, 0) for phase in phases.tolist()]
+        self._phase_of = list(lineup.phase_of)  # without any later stage that is refused for its size
         self._laid_out = min(map(lineup.end_of, phases.tolist()))
         self._player = player = self._packer.pack(lineup.state())
         policy, stage = player.spans["policy"], player.spans["stage"].start
         self._new_rows = np.tile(player.words, (len(phases), 1))
-        self._new_rows[:, policy] = [lineup.words_of_stage(each) for each in firsts]
+        for row, first in zip(self._new_rows, firsts, strict=True):
+            row[policy] = lineup.words_of_stage(first)
         self._new_rows[:, stage] = firsts
         player.view("end", self._new_rows)[:, 0] = [lineup.ends[each] for each in firsts]
         self._rows = self._new_rows[self._kinds]
@@ -115,25 +131,32 @@ class Copies:
         self._compiled_step, self._address = entry(_step, self._row), self._row.words.ctypes.data
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._agent, self._rng, self._phases, self._rows, self._lineup.phase_of, self._most_seen
+        return self._agent, self._rng, self._phases, self._rows, self._phase_of, self._most_seen
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         agent, rng, phases, rows, phase_of, most_seen = state
         self._set_up(agent, rng, phases)
         self._most_seen, lineup = most_seen, self._lineup
-        for phase in phase_of:  # so that each stage has the number that it had
-            lineup.add(phase)
-        self._lay_out(rows, 0)
+        lineup.add_again(phase_of)
+        self._lay_out(rows)
         start, stage_of = self._player.spans["policy"].start, rows[:, self._player.spans["stage"].start]
         for stage in np.unique(stage_of).tolist():
             places = np.array(lineup.addresses[stage])
             self._rows[np.ix_(stage_of == stage, start + places)] = lineup.words_of_stage(stage)[places]
 
 
+def _words_in(value: Any) -> int:
+    """How many numbers a state holds, with its arrays and the states inside it."""
+    if isinstance(value, State):
+        return sum(map(_words_in, fields(value).values()))
+    return int(np.size(value)) if isinstance(value, list | np.ndarray) else 1
+
+
 class PlainCopies:
-    """The same in Python, so that a debugger can follow the formulas."""
+    """The same interface as `Copies`, with Python agents, so that a debugger can follow the formulas."""
 
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
+        _check_size(n, _words_in(next(agent.compiled_form().stages()).policy))
         self._agent, self._rng = agent, rng
         self._phases = _phases(agent, n, rng) if agent.compiled_form().phases else None
         self._agents = [self._copy(i) for i in range(n)]

@@ -12,7 +12,7 @@ from bandit_env._policy.plan import Plan
 
 
 def rough_seconds(plan: Plan, env: Any, horizon: int) -> float:
-    """On one core, in the compiled loop."""
+    """About how many seconds one repetition takes on one core, in the compiled loop."""
     arms, stages = env.compiled_form(), plan.stages()
     first, count = next(stages), 1
     stepping = 2e-8 * env.n_arms * horizon
@@ -53,7 +53,7 @@ def rough_seconds(plan: Plan, env: Any, horizon: int) -> float:
 
 
 def _deviation(arms: State, env: Any) -> float:
-    """Roughly, that of a reward of the best arms."""
+    """About the standard deviation of the best arm's rewards."""
     best = arms.means.max()
     if arms.binary:
         return math.sqrt(best * (1 - best)) or 0.5
@@ -63,6 +63,9 @@ def _deviation(arms: State, env: Any) -> float:
 
 
 def _thinning_seconds(gaps: Any, horizon: int) -> float:
-    """A rival is flagged some ln T / gap^2 times, with the gap in deviations, or at every step if it ties."""
+    """About how many seconds the leaps of Thompson sampling take, for gaps in standard deviations.
+
+    Each worse arm has to be looked at about ln T / gap^2 times, or at every step if it ties with the best.
+    """
     log = math.log(horizon + 1)
     return float(np.sum(np.minimum(1e-7 * horizon, 2e-7 * log / (gaps**2 + 1e-300)) + 5e-6 * log))

@@ -1,4 +1,4 @@
-"""What a simulation gives."""
+"""The curves that a simulation records for a batch of repetitions."""
 
 from typing import Any, NamedTuple
 

@@ -49,7 +49,10 @@ def take_in(game: State, arm: int, steps: float, gain: float) -> None:
 
 
 def pull(game: State, arm: int, floor: float, most: float, rng: Generator) -> float:
-    """See `Game`."""
+    """Pull the arm at least once, and then while its mean is above `floor`, up to `most` times in all.
+
+    Return the number of pulls. A policy's `leap` calls this as `game.pull`.
+    """
     if not (0 <= arm < len(game.gaps) and game.left > 0 and most >= 1):
         raise IndexError("game.pull needs an arm, at least one pull, and a step left to play")
     if most < 2:
@@ -84,7 +87,10 @@ def _follow_means(game: State) -> None:
 
 
 def _record_best_mean(game: State, start: float, mark: int) -> None:
-    """Add it up over the steps played since `start`, when `mark` was the number of the next checkpoint."""
+    """Add the best mean of each step since `start` to the sum of the checkpoint that the step belongs to.
+
+    `mark` is the number of the first checkpoint after `start`.
+    """
     while start < game.played:
         end = min(game.played, game.checkpoints[mark])
         game.best_mean_sums[game.repetition, mark] += game.best_mean * (end - start)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from bandit_env._checks import InputError
 from bandit_env._engine.curves import Curves
 from bandit_env._engine.errors import StepError
-from bandit_env._policy.agent import Agent, takes_observation
+from bandit_env._policy.agent import Agent
+from bandit_env._policy.asking import takes_observation
 from bandit_env.envs import BanditEnv
 from bandit_env.envs._plain import expected_reward, gap_by_means, repeats
 

@@ -17,7 +17,7 @@ from bandit_env._policy.lateness import Traffic
 
 
 def queue_fields(traffic: Traffic) -> dict[str, Any]:
-    """Entry 0 stands for none. A repetition that ends leaves the queue empty."""
+    """The fields of an empty queue. Entry 0 stands for none, and each repetition leaves the queue empty."""
     slots = 1 << int(traffic.batches_in_flight).bit_length()
     return {
         "ends": frozen([0, *traffic.ends]),
@@ -44,7 +44,7 @@ def batch_at(late: State, step: float) -> int:
 
 
 def end_of(late: State, batch: int) -> float:
-    """The last step of the batch, or infinity if that is too late to matter."""
+    """The last step of the batch, or infinity if the repetition is over by then."""
     listed = len(late.ends) - 1
     end: float = (
         late.ends[batch + 1] if batch < listed else late.ends[listed] + (batch - listed + 1) * late.every
@@ -53,7 +53,7 @@ def end_of(late: State, batch: int) -> float:
 
 
 def send(late: State, ready: float, arm: int, count: float, total: float) -> None:
-    """Queue rewards that are ready after that step, unless the repetition ends before they would come."""
+    """Queue `count` rewards of an arm that are ready after step `ready`, unless they would come too late."""
     if ready > late.last_end:
         return
     entry = late.free

@@ -1,4 +1,4 @@
-"""Play under `LateFeedback`: two more formulas for `game.play`, which work on the state `game.late`."""
+"""The compiled loop's way to play under `LateFeedback`. The waiting rewards are in `game.late`."""
 
 import math
 
@@ -53,7 +53,7 @@ def _begin(game: State) -> None:
 
 
 def _hand_over(game: State) -> None:
-    """End the batch."""
+    """End the batch: give the policy all the rewards that are due."""
     late, player = game.late, game.player
     before = 0
     while True:
@@ -99,7 +99,7 @@ def play_late(game: State, steps: float, rng: Generator) -> None:
 
 
 def _next_cut(game: State) -> float:
-    """The last step whose reward goes to the same policy, at the same time, as that of the next step."""
+    """The last step whose reward can be added to the next step's: both reach the same policy together."""
     late, ends = game.late, game.player.ends
     while end_of(late, late.cut_batch) - late.delay <= game.played:
         late.cut_batch += 1
@@ -110,7 +110,7 @@ def _next_cut(game: State) -> float:
 
 
 def _find_shares(late: State, policy: State) -> None:
-    """Each arm's chance, given that the choice is none of the arms before it."""
+    """Fill `late.shares` with each arm's chance of being chosen, given that no arm before it is."""
     policy.distribution(policy, policy.seen + 1)
     rest = 0.0
     for arm in range(len(late.shares) - 1, -1, -1):
@@ -123,7 +123,7 @@ def _find_shares(late: State, policy: State) -> None:
 
 
 def _play_stretch(game: State, left: float, rng: Generator) -> None:
-    """Play steps among which nothing is handed over or recorded, and add their rewards to `new_totals`."""
+    """Play `left` steps in which no batch ends and no checkpoint falls. Add the rewards to `new_totals`."""
     late, policy = game.late, game.player.policy
     sharing = (
         late.frozen and not game.arms.timed and min(late.end, game.horizon) - game.played >= _FEWEST_SHARED

@@ -1,8 +1,9 @@
-"""The policies that an agent plays in turn, laid out for compiled code as far as they are needed."""
+"""The stages of an agent, which are the policies that it plays in turn, packed for compiled code."""
 
-import math
+import itertools
 import struct
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,13 +16,15 @@ from bandit_env._formulas.state import NotCompilable, State
 from bandit_env._policy.plan import Plan
 
 _AS_BYTES, _AS_WORD = struct.Struct("d").pack, struct.Struct("q").unpack
+_MOST_HELD = 2**22  # words, in the policies that the phases hold between one stage and the next
 
 
 class _Course:
-    """The stages of one phase."""
+    """How far the stages of one random phase have been packed."""
 
-    def __init__(self, stages: Iterator[tuple[State | None, float, float]]) -> None:
-        self.stages = stages  # those still to come: the policy if it is built, its horizon and its end
+    def __init__(self) -> None:
+        # Those still to come: the policy if it is built, its horizon and its end.
+        self.stages: Iterator[tuple[State | None, float, float]] | None = None
         self.numbers: list[int] = []
         self.end = 0.0
         self.error: InputError | None = None  # why no stage can follow
@@ -45,31 +48,34 @@ class Lineup:
         self._following: list[int] = []  # the next stage of the same phase, or 0
         # Each stage's own words and their places, and where in those two lists each stage starts.
         self._words, self._places, self._starts = array("q"), array("q"), array("q", [0])
-        self._courses: dict[int, _Course] = {}
+        self._courses: dict[int, _Course] = defaultdict(_Course)
         count = plan.phases.number if plan.phases and plan.phases.outline else 0
         self._built_first = (0, count // 3, 2 * count // 3, count - 1) if count else ()
         self._horizon_places: list[int] = []  # once a second horizon has shown where that is held
         self._differs_otherwise = False
 
     def reach(self, phase: int, steps: float, beyond: int = 0) -> int:
-        """Lay out a phase for `steps` in all, and as many more stages if it has them. Return its first."""
-        course = self._course(phase)
+        """Pack this phase's stages up to `steps`, and `beyond` more. Return the number of the first."""
         for other in self._built_first:
-            if not self._differs_otherwise:
-                self._extend(other, steps, beyond + 1)
-        self._extend(phase, steps, beyond)
+            while not self._differs_otherwise and self._lacks(other, steps, beyond + 1):
+                self._add(other)
+            self._let_go(other)
+        while self._lacks(phase, steps, beyond):
+            self._add(phase)
+        self._let_go(phase)
+        course = self._courses[phase]
         if course.end < steps and course.error:
             raise course.error
         return course.numbers[0]
 
     def end_of(self, phase: int) -> float:
-        """The step up to which that phase is laid out."""
-        return self._course(phase).end
+        """The step up to which the stages of this phase are packed."""
+        return self._courses[phase].end
 
-    def _course(self, phase: int) -> _Course:
-        if phase not in self._courses:
-            self._courses[phase] = _Course(self._stages_of(phase))
-        return self._courses[phase]
+    @property
+    def own_words(self) -> int:
+        """How many words the stages keep, apart from those of the first."""
+        return len(self._words)
 
     def _stages_of(self, phase: int) -> Iterator[tuple[State | None, float, float]]:
         phases, outlined = self._plan.phases, 0
@@ -83,17 +89,28 @@ class Lineup:
             if i >= outlined:
                 yield policy, float(policy.horizon), end
 
-    def _extend(self, phase: int, steps: float, beyond: int) -> None:
-        course = self._course(phase)
-        while course.end < math.inf and not course.error:
-            spare = len(course.numbers) > beyond and self.ends[course.numbers[-1 - beyond]] >= steps
-            if spare or course.end >= max(steps, _limits.HORIZON):
-                return
-            self.add(phase)
+    def _lacks(self, phase: int, steps: float, beyond: int) -> bool:
+        """Whether this phase needs another stage to reach `steps` and `beyond` more, and may have one."""
+        course = self._courses[phase]
+        spare = len(course.numbers) > beyond and self.ends[course.numbers[-1 - beyond]] >= steps
+        return not (spare or course.error or course.end >= max(steps, _limits.HORIZON))
 
-    def add(self, phase: int) -> None:
-        """Lay out the next stage of that phase, if there is one."""
-        course = self._course(phase)
+    def _let_go(self, phase: int) -> None:
+        """Drop the phase's iterator if policies are large, since it holds the last one that it gave."""
+        if len(self._courses) * len(self.first.words) > _MOST_HELD:
+            self._courses[phase].stages = None
+
+    def add_again(self, phase_of: list[int]) -> None:
+        """Pack the stages of another lineup of the same plan, so that each has the number that it had."""
+        for phase, stages in itertools.groupby(phase_of):
+            for _ in stages:
+                self._add(phase)
+            self._let_go(phase)
+
+    def _add(self, phase: int) -> None:
+        """Pack the next stage of this phase, if there is one."""
+        course = self._courses[phase]
+        course.stages = course.stages or itertools.islice(self._stages_of(phase), len(course.numbers), None)
         try:
             policy, horizon, end = next(course.stages)
         except InputError as error:
@@ -133,7 +150,7 @@ class Lineup:
         return row
 
     def state(self) -> State:
-        """The player, in the first stage. `begin_stage` puts another in its place."""
+        """The agent's state for compiled code, with the first stage playing. `begin_stage` starts another."""
         starts, places, words = (
             frozen(np.array(each), np.int64) for each in (self._starts, self._places, self._words)
         )

@@ -9,14 +9,14 @@ from bandit_env._formulas.state import State
 
 
 def frozen(array: Any, dtype: type = float) -> Any:
-    """A read-only array, which a row points to and does not hold."""
+    """A read-only view of the array. A packed row holds only the address of such an array, and no copy."""
     view: Any = np.ascontiguousarray(array, dtype).view()
     view.flags.writeable = False
     return view
 
 
 def begin_stage(player: State, stage: int) -> None:
-    """Put that policy in place. After a reward, it takes over the words that are `kept`."""
+    """Start the policy of this stage. Unless play is just beginning, the words marked `kept` carry over."""
     words, is_first = words_of(player.policy, len(player.first)), player.seen == 0
     for place in range(len(words)):
         if is_first or not player.kept[place]:

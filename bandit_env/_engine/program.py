@@ -25,10 +25,11 @@ Seeds = NDArray[np.uint64]
 
 _LARGEST_REWARD = 1e290  # sums must stay finite
 _MEMO_CELLS = 2**18  # 2 MB, which the policies of an agent share equally, however many the horizon needs
+_MOST_KEPT = 2**22  # words, in the stages of random phases that are kept for later repetitions
 
 
 class Program:
-    """Building it compiles or loads the formulas as they are now. Many threads may then play it."""
+    """A simulation that many threads may play. The constructor compiles the formulas, or loads them."""
 
     def __init__(self, agent: Agent, arms: State, checkpoints: Any) -> None:
         self._checkpoints = frozen(np.append(checkpoints, math.inf))
@@ -55,9 +56,13 @@ class Program:
         self._player(np.zeros(1, int), is_sparse=False)
 
     def _player(self, phases: NDArray[np.int64], is_sparse: bool) -> tuple[Row, NDArray[np.int64]]:
-        """A player that has these phases, and their first stages. Races are compiled only when needed."""
+        """The packed agent with the stages of these random phases, and the first stage of each phase.
+
+        With `is_sparse`, its policies leap in the way that suits rare successes, which is compiled only then.
+        """
         with self._laying_out:
-            if is_sparse not in self._players:
+            known = self._players.get(is_sparse)
+            if not known or (self._plan.phases and known[0].own_words > _MOST_KEPT):
                 plan = sparse.with_sparse_leap(self._plan) if is_sparse else self._plan
                 self._players[is_sparse] = Lineup(plan, self._packer), 0, None
             lineup, size, player = self._players[is_sparse]

@@ -38,7 +38,7 @@ _MOST_STAGES = 64
 
 
 def replay(agent: Agent, arms: State, horizon: int, seconds: float = SECONDS, leaps: bool = True) -> None:
-    """Raise `NotCompilable` if a user's formula fails the comparison. The agent and the arms are used up."""
+    """Raise `NotCompilable` if a user's formula differs when compiled. This changes `agent` and `arms`."""
     plan = agent.compiled_form()
     of_arms, of_policy = _is_users(arms), _is_users(next(plan.stages()).policy)
     if of_arms:
@@ -52,7 +52,7 @@ def replay(agent: Agent, arms: State, horizon: int, seconds: float = SECONDS, le
 
 
 def replay_alone(agent: Agent) -> None:
-    """`replay`, for an agent whose arms are unknown and which will not leap. It is left as it is."""
+    """Run `replay` on a copy of the agent, with made-up Bernoulli arms and without leaps."""
     if _is_users(next(agent.compiled_form().stages()).policy):
         arms = BernoulliBandit(np.linspace(0.2, 0.8, agent.n_arms)).compiled_form()
         replay(copy.deepcopy(agent), arms, min(getattr(agent, "horizon", None) or 10**6, 10**6), leaps=False)
@@ -67,11 +67,11 @@ def _is_users(state: State) -> bool:
 
 
 def _longest_stage(plan: Plan, horizon: int) -> tuple[State, float]:
-    """All policies of a doubling trick have the same formulas, so one stands for all."""
+    """The policy that plays longest, and for how many steps. All the stages have the same formulas."""
     found, start, last = [], float(plan.seen), float(plan.seen + horizon)
     with contextlib.suppress(InputError):  # a later policy may be out of reach
         for policy, end in itertools.islice(plan.stages(), _MOST_STAGES):
-            found.append((policy, min(end, last) - (policy.seen if plan.carried else start)))
+            found.append((policy, min(end, last) - (policy.seen if "seen" in plan.carried else start)))
             if (start := end) >= last:
                 break
     return max(found, key=lambda each: each[1])
@@ -84,7 +84,10 @@ def _round_numbers(last: float) -> list[float]:
 
 @contextlib.contextmanager
 def _verdict_of(referee: Referee) -> Iterator[None]:
-    """An error that is no mismatch just ends the replay. If the run meets it too, the run reports it."""
+    """Let only a `Mismatch` out of this block, and then give the referee's warning, if it has one.
+
+    Any other error just ends the replay. If the real run meets that error too, the run reports it.
+    """
     try:
         with np.errstate(all="ignore"):
             yield
@@ -123,7 +126,7 @@ def _replay_arms(arms: State, horizon: int, seconds: float) -> None:
 
 
 def _pull(game: State, arm: int, floor: float, most: float, rng: Generator) -> float:
-    """See `Game`. It draws the rewards one by one, in Python and compiled."""
+    """The replay's `game.pull`, which draws the rewards one by one, so that it also runs in Python."""
     policy, arms, count = game.policy, game.arms, 0.0
     if not (0 <= arm < len(arms.means) and game.left > 0):
         raise IndexError("game.pull needs an arm, and a step left to play")
@@ -162,7 +165,7 @@ class _PolicyReplay:
         self._referee.watch(self._twin.inner["policy"])
 
     def _used(self) -> float:
-        """The share of its time that is gone."""
+        """The share of the replay's CPU time that is used up."""
         return (time.thread_time() - self._started) / self._seconds
 
     def play(self, last: float) -> None:
@@ -190,7 +193,7 @@ class _PolicyReplay:
         _pull(self._game, policy.choose(policy, t, rng), math.inf, 1.0, rng)
 
     def _reach(self, seen: float) -> None:
-        """Bring the policy to a state with that many rewards."""
+        """Bring the policy to `seen` rewards, by play while time allows, and then by scaling its totals."""
         policy, referee = self._policy, self._referee
         chunk = 16.0
         while referee.is_real and policy.seen < min(seen, _FARTHEST_PLAYED) and self._used() < 0.7:
@@ -219,6 +222,6 @@ class _PolicyReplay:
 
 
 def _scaled(values: Any, factor: float) -> list[float]:
-    """Whole numbers stay whole."""
+    """The values times `factor`, where whole numbers are rounded down so that they stay whole."""
     values = np.asarray(values)
     return np.where(values % 1, values * factor, np.floor(values * factor)).tolist()  # type: ignore[no-any-return]

@@ -19,7 +19,7 @@ _RARE = 0.25  # a wait costs about as much as 1 / _RARE single rewards
 
 
 class RewardError(ValueError):
-    """Compiled code cannot format numbers, so it passes the reward and the bounds."""
+    """A reward is out of range. Its arguments are the reward and the bounds, which Python formats."""
 
     def __str__(self) -> str:
         reward, *bounds = self.args
@@ -46,7 +46,7 @@ def safe_pulls(room: float, floor: float, mean: float, variance: float, low: flo
 
 
 def _too_near(fewest: float, floor: float, mean: float, variance: float, low: float) -> float:
-    """With less room than this, a leap is unlikely to be as long as `fewest` pulls."""
+    """The `room` of `safe_pulls` below which a leap is unlikely to be as long as `fewest` pulls."""
     jump = 0.0 if low == -math.inf else 2 / 3 * SAFETY * (mean - low)
     endless = (SAFETY * variance / (mean - floor) + jump) / 2 if mean > floor else math.inf
     return min(fewest * (floor - low), math.sqrt(2 * SAFETY * variance * fewest) + jump, endless)
@@ -80,7 +80,10 @@ def draw_sum(game: State, arm: int, count: float, rng: Generator) -> float:
 def walk_binary(
     game: State, arm: int, room: float, floor: float, most: float, rng: Generator
 ) -> tuple[float, float]:
-    """`walk`, for arms that give 0 or 1. Near the floor it draws the wait for a reward that is rare."""
+    """Pull an arm that gives 0 or 1 until its mean is down to `floor`, or `most` times.
+
+    Close to the floor, it draws the number of pulls until the rarer of the two rewards.
+    """
     mean = game.arms.means[arm]
     rare, variance, low = min(mean, 1 - mean), mean * (1 - mean), 1.0 if mean == 1 else 0.0
     if not game.scales[arm]:

@@ -9,14 +9,17 @@ _SHAKE, _TOLERANCE = 3e-7, 3e-6  # relative, and wide enough for float32
 
 
 def shaken(values: Any, noise: Generator, whole_too: Any = False, least: float = 0.0) -> Any:
-    """Whole numbers may be counts or steps, so by default they stay. A 0 moves as far as `least` would."""
+    """The values, each changed at random by about a rounding error of its size plus `least`.
+
+    Whole numbers may be counts or steps, so they are changed only with `whole_too`.
+    """
     size = np.where(np.isfinite(values), np.abs(values) + least, 0)
     moved = values + _SHAKE * size * noise.uniform(-1, 1, np.shape(values))
     return np.where(whole_too | (values != np.floor(values)), moved, values)
 
 
 def matches(one: Any, other: Any) -> Any:
-    """For each number. Whole ones that even float32 holds are not rounded, so they must be equal."""
+    """For each pair of numbers, whether they agree up to rounding. Small whole numbers must be equal."""
     size = np.nan_to_num(np.maximum(np.abs(one), np.abs(other)), nan=0, posinf=0)
     near = np.abs(one - other) <= _TOLERANCE * (size + 1e-3 * size.max(initial=0)) + 1e-12
     are_whole = (one == np.floor(one)) & (other == np.floor(other)) & (size < 2.0**24)
@@ -28,7 +31,7 @@ def are_close(one: Any, other: Any) -> bool:
 
 
 def is_among(values: Any, seen: list[Any]) -> bool:
-    """Whether each number matches one that was seen in its place, or lies between fractions that were."""
+    """Whether each number agrees with one of the outcomes `seen`, or lies between their fractions."""
     rows = np.array([each for each in seen if each.shape == values.shape])
     between = (rows <= values).any(axis=0) & (rows >= values).any(axis=0)
     return bool(((between & (rows != np.floor(rows)).any(axis=0)) | matches(values, rows).any(axis=0)).all())

@@ -19,7 +19,7 @@ _HIGHEST_MEAN = 0.125  # above it, runs of zeros are too short to be worth playi
 
 
 def are_sparse(means: Any) -> bool:
-    """Whether some repetition, of those with these rows of means, has only arms that seldom give 1."""
+    """Whether in some repetition all arms seldom give 1. `means` has a row for each repetition."""
     return bool(means.max(axis=1).min() <= _HIGHEST_MEAN)
 
 
@@ -33,7 +33,7 @@ def _leaping_sparsely(policy: State) -> State:
 
 
 def with_sparse_leap(plan: Plan) -> Plan:
-    """The same policies, with a race in the place of `leap` if they can race."""
+    """The plan with the leap of `_accelerators/racing.py` in each policy, if the policies can use it."""
     if not plan.abilities.races:
         return plan
 
@@ -45,7 +45,7 @@ def with_sparse_leap(plan: Plan) -> Plan:
 
 
 def is_sparse(game: State) -> bool:
-    """See `SparseGame`. It goes by the repetition's first means, as `are_sparse` does."""
+    """Whether all arms seldom give 1, by the first means of the repetition under way."""
     top = 0.0
     for arm in range(len(game.gaps)):
         top = max(top, game.means[game.repetition, arm])
@@ -53,7 +53,10 @@ def is_sparse(game: State) -> bool:
 
 
 def foresee(game: State, rng: Generator) -> float:
-    """See `SparseGame`. Each step has a uniform number, and gives 1 if that is below the mean of its arm."""
+    """Draw how many of the next steps give 0, whichever arms are pulled, and return that number.
+
+    Think of each step as having a uniform number, and giving 1 if that is below the mean of its arm.
+    """
     best = 0
     while game.gaps[best]:
         best += 1
@@ -66,7 +69,7 @@ def foresee(game: State, rng: Generator) -> float:
 
 
 def pull_foreseen(game: State, arm: int, count: float, rng: Generator) -> None:
-    """See `SparseGame`."""
+    """Pull the arm for `count` of the steps that `foresee` has drawn. The step after the zeros may give 1."""
     game.zeros -= count
     take_in(game, arm, count, 1.0 if game.zeros < 0 and game.last_uniform < game.arms.means[arm] else 0.0)
 

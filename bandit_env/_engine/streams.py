@@ -11,7 +11,7 @@ PLAY, _MEANS, CHANGE = range(3)
 
 
 def _counter_stream(seed: int, purpose: int, blocks: int) -> np.random.Philox:
-    """A stream that starts `blocks` blocks of four words in, at no cost."""
+    """The random stream for this seed and purpose, moved on by `blocks` blocks of four words at no cost."""
     stream = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(purpose,)))
     stream.advance(blocks)
     return stream

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandit_env._files import atomic
+from bandit_env._files.paths import user_path
 
 Table = NDArray[Any]
 
@@ -41,7 +42,7 @@ def cached(name: str, build: Callable[[], Table]) -> Table:
 def _folders() -> Iterator[Path]:
     """The user's cache folder, and then a private temporary one in case that is read-only."""
     if chosen := os.environ.get("BANDIT_ENV_CACHE"):
-        yield Path(chosen)
+        yield user_path("BANDIT_ENV_CACHE", chosen)
     elif base := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
         yield Path(base, "bandit-env")
     else:

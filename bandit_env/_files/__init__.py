@@ -1,1 +1,1 @@
-"""Reading and writing files: whole or not at all, and as people save them."""
+"""Opening text files however they were saved, and writing files whole or not at all."""

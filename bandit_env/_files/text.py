@@ -6,11 +6,11 @@ import mmap
 import os
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
+from bandit_env._files.paths import user_path
 
 T = TypeVar("T")
 
@@ -54,10 +54,9 @@ def _encodings(start: bytes) -> list[str]:
 
 def read(path: Any, limit: int, parse: Callable[[TextIO], T], encoding: str | None = None) -> T:
     """What `parse` makes of the file: UTF-8, UTF-16 or UTF-32 if it is one of these, else Windows-1252."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"path must name a file, not {_checks.shown(path)}", "path")
+    path = user_path("path", path)
     try:
-        if Path(path).exists() and not Path(path).is_file():
+        if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file", "path")
         with open(path, "rb") as raw:
             size, start = os.fstat(raw.fileno()).st_size, raw.read(4096)

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import os
 import random
+import warnings
 import weakref
 from collections.abc import Mapping
 from types import FunctionType, MethodType
@@ -15,6 +16,7 @@ import numpy as np
 
 from bandit_env._fingerprint import bytecode
 from bandit_env._fingerprint.origins import package_of
+from bandit_env._marks import as_written
 
 PLAIN = {type(None), bool, float, complex, str, bytes, range, type(...)}
 METHODS = (FunctionType, classmethod, property)
@@ -59,13 +61,16 @@ def contents_of(value: Any) -> list[Any]:
         return [value.detach().tolist()]
     if isinstance(value, _UNSETTLED):
         return []
+    if kind.__module__ == "itertools":  # Python 3.12 and 3.13 warn against pickling these, and we store none
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            return _reduced(value)
     attributes = getattr(value, "__dict__", {})
     return [in_order(each) if each is attributes else each for each in _reduced(value)]
 
 
 def members_of(cls: type) -> dict[str, Any]:
     """What the author of a class wrote in its body, or assigned to it later."""
-    return {name: each for name, each in list(vars(cls).items()) if not _is_bookkeeping(cls, name, each)}
+    return {name: each for name, each in as_written(cls).items() if not _is_bookkeeping(cls, name, each)}
 
 
 def _numba_function(value: Any) -> list[Any]:

@@ -25,6 +25,7 @@ from bandit_env._fingerprint.contents import (
     without_dunders,
 )
 from bandit_env._fingerprint.origins import Origin, origin_of, package_of
+from bandit_env._marks import unmarked
 
 _NEVER_FOLLOWED = {"numpy", "numba", "llvmlite"}
 
@@ -113,7 +114,7 @@ class _Walk:
         return self._is_users(module) or (self._compiled and self.origins[package_of(module)] != "python")
 
     def _add(self, *values: Any) -> None:
-        for value in values:
+        for value in map(unmarked, values):
             kind = type(value)
             if kind in PLAIN:
                 self.parts.append(value)
@@ -252,6 +253,9 @@ class _Walk:
 
     def _registration(self, spec: Mapping[str, Any]) -> None:
         """An environment or a wrapper in Gymnasium's registry, which may name its class as "module:Class"."""
+        if spec["entry_point"] == "bandit_env.envs._testbed:single":  # stored runs know it as it first was
+            kwargs = {"n_arms": 10, "mean_normal": (0.0, 1.0)} | spec["kwargs"]
+            spec = {**spec, "entry_point": "bandit_env.envs:GaussianBandit", "kwargs": kwargs}
         self._add(*map(spec.get, ("entry_point", "kwargs", "additional_wrappers", "max_episode_steps")))
         if isinstance(spec["entry_point"], str):
             module, _, name = spec["entry_point"].partition(":")

@@ -12,6 +12,7 @@ import numpy as np
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NOT_FIELDS, Formula, Signature, State, attach
+from bandit_env._marks import unmarked
 
 PARAMETER = "given_"  # before its name in a state, where it cannot then meet a declared name
 _FROM_STATE = {"horizon": "state.horizon", "mean": "state.means[arm]", "means": "state.means"}
@@ -38,8 +39,12 @@ def is_built_in(thing: Any) -> bool:
     """A function is judged by where it was defined, since `functools.wraps` copies `__module__`."""
     if isinstance(thing, type):
         return thing.__module__.startswith("bandit_env.")
-    module = getattr(thing, "__globals__", {}).get("__name__")
+    module = getattr(thing := unmarked(thing), "__globals__", {}).get("__name__")
     return str(module).startswith("bandit_env.") and thing.__code__.co_filename[0] != "<"  # as in a doctest
+
+
+def built_in_base(cls: type) -> type:
+    return next(base for base in cls.__mro__ if is_built_in(base))
 
 
 def is_class(factory: Any) -> bool:

@@ -14,7 +14,7 @@ _OWN_UPDATE = "it has an update of its own, which takes one reward at a time"
 
 @dataclasses.dataclass(frozen=True)
 class Abilities:
-    """A field that holds a reason is None if the agent can do that thing."""
+    """What an agent can do. A field of text says why it cannot do something, and is None if it can."""
 
     name: str  # of the policy, inside any wrappers
     overrides: tuple[str, ...]  # which of act, update, indices and probabilities a user has written
@@ -37,6 +37,7 @@ class Abilities:
     takes_sums: bool = False  # whether it may be handed the sum of an arm's rewards in place of each
     frozen: bool = False  # whether its `distribution` holds for every step until the next reward
     takes_turns: bool = False  # whether it goes round a fixed set of arms until the next reward
+    counts_anew: bool = False  # whether its step starts again at each guess of a trick without restarts
     drift: str | None = None
     leap: Formula | None = None  # the accelerator or the static method by which it skips steps
     races: bool = False  # whether it may race on arms whose rewards are nearly all 0
@@ -64,7 +65,7 @@ class Abilities:
 
 
 def stated_by(agent: Any) -> Abilities:
-    """What holds of any object that has `act` and `update`, from its public attributes."""
+    """The abilities that can be read from the public attributes of any object with `act` and `update`."""
     name, refusal = type(agent).__name__, getattr(agent, "refuses_history", None)
     overrides = tuple(overridden(agent, (*STEPS, "probabilities")))
     return Abilities(
@@ -84,13 +85,13 @@ def stated_by(agent: Any) -> Abilities:
 
 
 def replaced_steps(stated: Abilities) -> str | None:
-    """Why an agent whose formulas could be compiled is not played by them, if it is not."""
+    """The reason not to compile an agent, if its class overrides `act`, `update` or `indices`."""
     replaced = [name for name in STEPS if name in stated.overrides]
     return f"{stated.name} overrides {' and '.join(replaced)}" if replaced else None
 
 
 def wrapped(stated: Abilities, inner: Abilities, inner_name: str) -> Abilities:
-    """What a wrapper can do: what the agent inside can, unless the wrapper's own code stands in the way."""
+    """The abilities of a wrapper: those of the agent inside, less what the wrapper's own methods prevent."""
     own_update = "update" in stated.overrides
     inherited = inner.needs_order and f"it plays {inner_name}, and {inner.needs_order}"
     return dataclasses.replace(

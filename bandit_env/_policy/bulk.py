@@ -1,23 +1,23 @@
-"""Checks on what an agent in service is given: many rewards at once, totals, and masks."""
+"""Checks on the arguments of `update_many` and `add_totals`, and on masks."""
 
 import contextlib
-import copy
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
-from bandit_env._files.arrays import in_one_order
+from bandit_env._frames import in_one_order
 from bandit_env._policy.labelled import by_arm, totals_by_arm
 from bandit_env._reach import OutOfReach
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+ByArm: TypeAlias = ArrayLike | Mapping[Any, Any]  # a number for each arm, in order or under the arm's number
 
 
 class Binary(tuple[float, float]):
@@ -62,8 +62,12 @@ def checked_history(
     return pulled.astype(np.int64), values
 
 
-def checked_totals(agent: Any, pulls: ArrayLike, totals: ArrayLike) -> tuple[Floats, Floats]:
-    """A success may come days after its pull, so a total that is too high is judged with the arm's past."""
+def checked_totals(agent: Any, pulls: ByArm, totals: ByArm) -> tuple[Floats, Floats]:
+    """Check the arguments of `add_totals`, and return them as arrays in the order of the arms.
+
+    A success may come days after its pull, so a total that seems too high is judged together with the arm's
+    earlier rewards.
+    """
     pulls, totals = totals_by_arm(pulls, totals, agent.n_arms)
     wanted = f"{agent.n_arms} numbers, one for each arm"
     counts, sums = (
@@ -92,8 +96,8 @@ def checked_totals(agent: Any, pulls: ArrayLike, totals: ArrayLike) -> tuple[Flo
     return counts, sums
 
 
-def checked_mask(mask: ArrayLike, n_arms: int, copies: int | None = None) -> Mask:
-    """True for each arm that may be played. For many copies, it may have a row for each."""
+def checked_mask(mask: ByArm, n_arms: int, copies: int | None = None) -> Mask:
+    """The mask as booleans. If the number of `copies` is given, the mask may have a row for each copy."""
     shapes: list[tuple[int, ...]] = [(n_arms,), *[(copies, n_arms)] * bool(copies)]  # type: ignore[list-item]
     wanted = f"a 1 or a 0 for each of the {n_arms} arms" + ", or a row of them for each copy" * bool(copies)
     values = _array("mask", by_arm("mask", mask, n_arms), shapes, wanted)
@@ -112,32 +116,3 @@ def warn_if_a_mask(observation: Any, n_arms: int) -> None:
             if array.shape == (n_arms,) and array.dtype.kind in "biu" and np.isin(array, (0, 1)).all():
                 message = "act ignores its first argument, the observation. For a mask, write act(mask=...)"
                 warnings.warn(message, stacklevel=3)
-
-
-def restore(agent: Any, attributes: dict[str, Any]) -> None:
-    """Give the agent just these attributes. Another thread that reads one never finds it missing."""
-    vars(agent).update(attributes)
-    for name in vars(agent).keys() - attributes.keys():
-        del vars(agent)[name]
-
-
-@contextlib.contextmanager
-def all_or_nothing(agents: Sequence[Any]) -> Iterator[None]:
-    """Put these agents' attributes back if anything is raised. One that cannot be copied is kept as it is."""
-    copies = {id(agent): agent for agent in agents}
-
-    def copied(name: str, value: Any) -> Any:
-        try:
-            return value if callable(value) or name == "_call" else copy.deepcopy(value, copies)
-        except (TypeError, RuntimeError):
-            return value
-
-    before = [
-        {name: copied(name, each) for name, each in (agent.__getstate__() or {}).items()} for agent in agents
-    ]
-    try:
-        yield
-    except BaseException:
-        for agent, attributes in zip(agents, before, strict=True):
-            restore(agent, attributes)
-        raise

@@ -24,7 +24,7 @@ def formulas_of(cls: Any) -> ClassFormulas:
 
 @functools.lru_cache(maxsize=256)
 def _formulas_of(cls: Any, _members: tuple[Any, ...]) -> ClassFormulas:
-    """`_members` makes a class whose methods were replaced count as a new one."""
+    """`_members` is only a part of the cache's key, so that replacing a method of the class is noticed."""
     lapsed = {name for name, about in FLAGS.items() if binding.lapsed(cls, name, about, static=False)}
     found = ClassFormulas({}, dict.fromkeys(cls._slots), {}, set(), lapsed)
     for name, slot in cls._slots.items():
@@ -43,7 +43,7 @@ def _formulas_of(cls: Any, _members: tuple[Any, ...]) -> ClassFormulas:
 
 
 def flag(agent: Any, name: str) -> Any:
-    """What the agent or its class states under that name. It is None if that is nothing, or has lapsed."""
+    """The value of a flag such as `drift`. It is None if it is not set, or if it has lapsed."""
     if name not in vars(agent) and name in formulas_of(type(agent)).lapsed:
         return None
     return getattr(agent, name, None)

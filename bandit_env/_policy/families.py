@@ -25,15 +25,15 @@ FAMILIES = {
 BERNOULLI, GAUSSIAN, POISSON, EXPONENTIAL = range(len(FAMILIES))
 
 
-def scale_and_range(sigma: float | None) -> tuple[float, tuple[float, float]]:
-    """For a policy stated on [0, 1], where sigma is 1/2, that extends to sub-Gaussian rewards."""
+def scale_and_range(sigma: float | None) -> dict[str, Any]:
+    """The `sigma` and `reward_range` for rewards in [0, 1], where sigma is 1/2, or for sub-Gaussian ones."""
     if sigma is None:
-        return 0.5, UNIT_RANGE
-    return _checks.real("sigma", sigma, above=0), Agent.reward_range
+        return {"sigma": 0.5, "reward_range": UNIT_RANGE}
+    return {"sigma": _checks.real("sigma", sigma, above=0), "reward_range": Agent.reward_range}
 
 
 def checked_family(family: str, sigma: float | None) -> tuple[str, float | None]:
-    """A `sigma` makes the family Gaussian, and that family's is 1 unless it is given."""
+    """Check both. Giving `sigma` makes the family Gaussian, and a Gaussian family's default `sigma` is 1."""
     family = _checks.choice("family", family, FAMILIES)
     if sigma is None:
         return family, 1.0 if family == "gaussian" else None
@@ -44,11 +44,12 @@ def checked_family(family: str, sigma: float | None) -> tuple[str, float | None]
     return "gaussian", float(sigma)
 
 
-def assume(agent: Any, family: str, sigma: float | None) -> None:
-    """Set the agent's `family`, `sigma` and `reward_range`. A subclass's own range in [0, 1] is kept."""
-    agent.family, agent.sigma = checked_family(family, sigma)
-    if agent.family != "bernoulli" or type(agent).reward_range == UNIT_RANGE:
-        agent.reward_range = FAMILIES[agent.family].reward_range
+def assumed(agent: Any, family: str, sigma: float | None) -> dict[str, Any]:
+    """The agent's `family`, `sigma` and `reward_range`. A subclass's own range in [0, 1] is kept."""
+    family, sigma = checked_family(family, sigma)
+    reward_range = type(agent).reward_range if family == "bernoulli" else FAMILIES[family].reward_range
+    is_property = not isinstance(reward_range, tuple | list)
+    return {"family": family, "sigma": sigma} | ({} if is_property else {"reward_range": reward_range})
 
 
 # Formulas take only numbers and functions. These properties give them what they need of `family` and `sigma`.

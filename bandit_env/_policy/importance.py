@@ -29,7 +29,10 @@ def top_score(s: State) -> float:
 
 
 def _add_to_log(s: State, arm: int, reward: float) -> None:
-    """Keep K (total - count * the log's mean) in each arm's score."""
+    """Take in a reward for an arm that the policy did not draw.
+
+    Such rewards add K (the arm's total - its count * the mean of all such rewards) to the arm's score.
+    """
     count, mean = 1.0, s.log_mean
     for each in range(len(s.logged)):
         count += s.logged[each]

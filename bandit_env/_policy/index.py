@@ -86,9 +86,8 @@ class IndexAgent(RuleAgent):
         """The current index of each arm."""
         with self._atomic:
             s = self._fresh_state()
-            return np.array(
-                [indices.index_of(s, *each, s.seen + 1) for each in zip(s.totals, s.pulls, strict=True)]
-            )
+            arms, t = np.transpose([s.totals, s.pulls]).tolist(), s.seen + 1
+            return np.array([indices.index_of(s, total, pulls, t) for total, pulls in arms])
 
     def scratch(self) -> dict[str, Any]:
         written, drift = formulas_of(type(self)).written, self._drift_in_force()
@@ -100,7 +99,7 @@ class IndexAgent(RuleAgent):
         return ranks | racing.scratch(self.n_arms * (drift in ("still", "rises")))
 
     def _drift_in_force(self) -> str | None:
-        """The class's `drift`, unless the instance withdraws it, or the ranking is not told of rewards."""
+        """The class's `drift`, or None if the agent has changed it or a subclass has replaced `learn`."""
         drift, is_told = flag(self, "drift"), formulas_of(type(self)).written["learn"] is ranking.learn
         return drift if is_told and isinstance(drift, str) and drift == type(self).drift else None
 

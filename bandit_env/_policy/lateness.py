@@ -12,7 +12,7 @@ from bandit_env._checks import InputError
 
 
 class Traffic(NamedTuple):
-    """The batches of one repetition, and the room that its rewards in flight need."""
+    """When the batches of late feedback end in a repetition, and how many rewards may wait at once."""
 
     ends: list[int]  # the first batch ends
     every: float  # the distance between the rest
@@ -59,7 +59,7 @@ class Lateness(NamedTuple):
 
 
 def delay_scale(mean: float) -> float:
-    """The mean of the exponential wait whose whole steps, 0, 1, 2, ..., are geometric with this mean."""
+    """The scale of an exponential number which, rounded down, is a geometric delay with this mean."""
     return 1 / math.log1p(1 / mean)
 
 
@@ -68,14 +68,17 @@ def geometric_delay(scale: float, rng: Generator) -> float:
 
 
 def with_awaited(total: float, pulls: float, awaited: float) -> tuple[float, float]:
-    """An arm's total and pulls if the awaited rewards equal its mean. Without a mean, they do not count."""
+    """An arm's total and pulls as if each awaited reward were its mean. Unchanged if it has no mean yet."""
     if pulls == 0 or awaited == 0:
         return total, pulls
     return total / pulls * (pulls + awaited), pulls + awaited
 
 
 def in_turn(arm: int, pulls: Sequence[float], awaited: Sequence[float], mask: Sequence[bool]) -> int:
-    """Arms without a reward take turns: in place of one, play the next that has the fewest awaited pulls."""
+    """The arm to play when `arm` is chosen, so that the arms without a reward yet take turns.
+
+    If `arm` has no reward, this is the next arm without one that has the fewest awaited pulls.
+    """
     best = arm
     if pulls[arm] == 0:
         for i in range(1, len(pulls)):

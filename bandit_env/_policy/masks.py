@@ -9,7 +9,7 @@ from bandit_env._checks import InputError
 from bandit_env._formulas.state import State
 from bandit_env._policy.bulk import Mask
 from bandit_env._policy.class_formulas import formulas_of
-from bandit_env._policy.protocol import TOTALS, lift_mask, set_mask
+from bandit_env._policy.protocol import TOTALS
 from bandit_env._policy.stateful import plays_by_own_indices
 
 
@@ -26,17 +26,17 @@ def on_arms(agent: Any, mask: Mask) -> State:
             "honour a mask themselves. Give them a parameter named mask",
             "mask",
         )
-    twin = copy.copy(agent)
-    vars(twin)["n_arms"] = int(mask.sum())
-    fewer: State = twin._new_state()
+    smaller = copy.copy(agent)
+    vars(smaller)["n_arms"] = int(mask.sum())
+    fewer: State = smaller._new_state()
     fewer.totals[:], fewer.pulls[:] = (np.array(each)[mask].tolist() for each in (state.totals, state.pulls))
     fewer.seen, fewer.horizon = state.seen, state.horizon
     return fewer
 
 
 def call_masked(state: State, mask: Mask, formula: Any, *arguments: Any) -> Any:
-    set_mask(state, mask.tolist())
+    state._masked, state.mask[:] = True, mask.tolist()
     try:
         return formula(state, state.seen + 1, *arguments)
     finally:
-        lift_mask(state)
+        state._masked, state.mask[:] = False, [True] * len(mask)

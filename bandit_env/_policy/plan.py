@@ -16,7 +16,7 @@ class Stage(NamedTuple):
 
 
 class Phases(NamedTuple):
-    """Each repetition or copy of the agent draws one of a `number` of phases, which has its own stages."""
+    """The random phases of a doubling trick. Each repetition draws one, and each has its own stages."""
 
     number: int
     stages: Callable[[int], Iterator[Stage]]
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     phases: Phases | None = None  # if so, `stages` are those of phase 0, which restarts soonest
 
     def traffic(self, horizon: int, n_arms: int) -> Traffic | None:
-        """It raises an InputError if too many rewards would be in flight."""
+        """The batches up to this horizon, if rewards come late. Too many waiting rewards are refused."""
         if not self.lateness:
             return None
         restarts = next(i for i, stage in enumerate(self.stages()) if stage.end >= horizon)

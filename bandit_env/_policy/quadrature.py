@@ -27,8 +27,9 @@ Row = tuple[float, ...]
 
 
 def _lobatto() -> tuple[Row, tuple[Row, ...], tuple[Row, ...]]:
-    """Nodes on [0, 1], the weights that integrate up to each, and those of the last two coefficients."""
-    nodes = np.concatenate([[-1], legendre.Legendre.basis(_NODES - 1).deriv().roots(), [1]])
+    """The Lobatto rule on [0, 1]: nodes, weights for the integral up to each, and weights for its error."""
+    roots = legendre.Legendre.basis(_NODES - 1).deriv().roots()  # real, though of a complex type in NumPy 2.5
+    nodes = np.concatenate([[-1], np.real(roots), [1]])
     coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
     parts = legendre.legvander(nodes, _NODES) @ legendre.legint(coefficients, lbnd=-1) / 2
     places, *rows = map(tuple, np.vstack([(nodes + 1) / 2, parts, coefficients[-2:]]).tolist())
@@ -52,7 +53,7 @@ def _roughness(values: list[float]) -> float:
 
 
 def _reach(s: State, arm: int, side: float) -> float:
-    """An offset from the mode past which the density is negligible, since a tangent lies above it."""
+    """How far from its mode, on this side, the arm's posterior density becomes negligible."""
     offset: float = side * 3.2 * s.widths[arm]
     height, slope = s.posterior_shape(s, offset, s.totals[arm], s.pulls[arm])
     if not (height > -math.inf and side * slope < 0):
@@ -61,7 +62,7 @@ def _reach(s: State, arm: int, side: float) -> float:
 
 
 def _sweep(s: State, tops: list[float], bottom: float) -> None:
-    """Add up `chances` from the highest of the `tops` down to `bottom`."""
+    """Integrate each arm's chance of the highest draw, from the highest of `tops` down to `bottom`."""
     n_arms, top = len(tops), max(tops)
     below, next_below = [1.0] * n_arms, [1.0] * n_arms  # each distribution function, at the panel's two ends
     density, slopes, all_below = [0.0] * _NODES, [0.0] * _NODES, [0.0] * _NODES

@@ -1,8 +1,8 @@
 """Policies written as plain functions on named state. They run in Python and compiled alike."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
-from bandit_env._formulas.state import NotCompilable, State, fields, same
-from bandit_env._policy import masks, stateful
+from bandit_env._formulas.state import NotCompilable, State
+from bandit_env._policy import assigning, masks, stateful
 from bandit_env._policy.abilities import Abilities, replaced_steps, stated_by
-from bandit_env._policy.agent import LOCKS, check_takes_totals, checked_reward, range_error
+from bandit_env._policy.agent import Arm, Reward, check_takes_totals, checked_reward
+from bandit_env._policy.attributes import restore
 from bandit_env._policy.bulk import (
+    ByArm,
     Floats,
     Mask,
     checked_history,
@@ -24,20 +26,20 @@ from bandit_env._policy.bulk import (
     warn_if_a_mask,
 )
 from bandit_env._policy.class_formulas import flag, formulas_of
-from bandit_env._policy.own_act import check_chances_apply
+from bandit_env._policy.derived import Derived
+from bandit_env._policy.own_act import warn_of_own_act
+from bandit_env._policy.own_constructor import derived_by_constructor
 from bandit_env._policy.plan import Plan, Stage
-from bandit_env._policy.protocol import FLAGS, SLOTS, TOTALS, observe
-from bandit_env._policy.stateful import LARGEST_HORIZON, formula_horizon, knowledge_of
-from bandit_env._policy.tuning import Derived, Tunable
+from bandit_env._policy.protocol import SLOTS, TOTALS, PolicyState, observe
+from bandit_env._policy.stateful import LARGEST_HORIZON, formula_horizon, knowledge_of, known_horizon
+from bandit_env._policy.tuning import Tunable
+from bandit_env._unpickling import writable
 
 __all__ = ["LARGEST_HORIZON", "RuleAgent", "formula_horizon", "known_horizon", "means_of"]
 
-
-def known_horizon(horizon: int) -> int:
-    """The horizon of an agent that cannot do without one."""
-    if horizon is None:
-        raise InputError("this agent needs a horizon. If it is unknown, use DoublingTrick", "horizon")
-    return horizon
+# With this many arms, built-in formulas are compiled once `act` has looked at so many arms in Python.
+_MANY_ARMS, _ARMS_BEFORE_COMPILING = 100, 100_000
+_FEWEST_ACTS_BEFORE_COMPILING = 10  # since a state that is replaced sooner is not worth packing
 
 
 def means_of(totals: ArrayLike, pulls: NDArray[Any]) -> NDArray[np.float64]:
@@ -45,10 +47,10 @@ def means_of(totals: ArrayLike, pulls: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def _first_state(agent: "RuleAgent") -> State:
-    """It is built at first use, so that a subclass may set its parameters after calling __init__."""
+    """Build the state. That waits for its first use, so that a subclass can finish its constructor first."""
     with agent._atomic:
         if "_state" not in vars(agent):
-            agent._start_from(vars(agent).get("_unpickled", {}))
+            agent._start_from(writable(vars(agent).get("_unpickled", {})))
             vars(agent).pop("_unpickled", None)
         return agent._state
 
@@ -90,6 +92,9 @@ class RuleAgent(Tunable):
     _state: State = Derived(_first_state)  # type: ignore[assignment]
     _watched: tuple[tuple[str, Any], ...] = ()  # parameters that can change unannounced, and their values
     _forgotten_by = ""  # the kind of wrapper that edits its totals, which limits what can be assigned
+    _acts_before_compiling = 0  # it is 0 if the formulas are compiled already, or are to stay in Python
+    _counts_anew: ClassVar[bool] = False  # see `Abilities`
+    _RATES: ClassVar[frozenset[str]] = frozenset()  # parameters from which nothing in the state is derived
     _slots: ClassVar[dict[str, binding.Slot]] = SLOTS
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -108,7 +113,7 @@ class RuleAgent(Tunable):
         formulas_of(cls)
 
     def __init__(self, n_arms: int, horizon: int | None = None, *, seed: int | None = None) -> None:
-        is_seed = horizon is not None and seed is None and horizon == self._call[1].get("seed")
+        is_seed = horizon is not None and seed is None and horizon == self._recipe.arguments.get("seed")
         if is_seed and not _checks.accepts(type(self), "horizon"):
             raise InputError(f"{type(self).__name__} passes its seed on as the horizon. Write seed=seed")
         super().__init__(n_arms, seed, horizon=horizon)
@@ -118,21 +123,23 @@ class RuleAgent(Tunable):
         return {}
 
     def scratch(self) -> dict[str, Any]:
-        """Working space, declared in the same way. It is not saved, and may be put back at any step."""
+        """Working space, declared as in `initial_state`. It is not saved, and may be cleared at any step."""
         return {}
 
-    def act(self, observation: Any = None, mask: ArrayLike | None = None) -> int:
-        with LOCKS[id(self)]:
+    def act(self, observation: Any = None, mask: ByArm | None = None) -> int:
+        with self._atomic:
             if observation is not None:
                 warn_if_a_mask(observation, self.n_arms)
+            if self._acts_before_compiling:
+                self._compile_if_due()
             state = self._fresh_state() if self._watched else self._state
             if mask is not None and not (available := checked_mask(mask, self.n_arms)).all():
                 return self._choose_among(available)
             arm: int = state.choose(state, state.seen + 1, self.rng)
             return arm
 
-    def update(self, arm: int, reward: float) -> None:
-        with LOCKS[id(self)]:
+    def update(self, arm: Arm, reward: Reward) -> None:
+        with self._atomic:
             state = self._fresh_state() if self._watched else self._state
             low, high = self.reward_range
             if not (type(arm) is int and 0 <= arm < self.n_arms):  # the usual values are spared two calls
@@ -149,16 +156,16 @@ class RuleAgent(Tunable):
                 pulled, values = checked_history(arms, rewards, self.n_arms, self.reward_range)
                 self._add(*(np.bincount(pulled, weights, self.n_arms) for weights in (None, values)))
 
-    def add_totals(self, pulls: ArrayLike, totals: ArrayLike) -> None:
+    def add_totals(self, pulls: ByArm, totals: ByArm) -> None:
         with self._atomic:
             check_takes_totals(self)
             self._add(*checked_totals(self, pulls, totals))
 
-    def probabilities(self, mask: ArrayLike | None = None) -> Floats:
+    def probabilities(self, mask: ByArm | None = None) -> Floats:
         """The probability with which `act`, given the same mask, would now give each arm."""
         with self._atomic:
             available = np.ones(self.n_arms, bool) if mask is None else checked_mask(mask, self.n_arms)
-            check_chances_apply(self)
+            warn_of_own_act(self)
             return self._chances(available)
 
     @property
@@ -178,22 +185,23 @@ class RuleAgent(Tunable):
         able = self._abilities()
         if able.not_compiled:
             raise NotCompilable(able.not_compiled)
+        if type(self._state) is not PolicyState:  # it lives in a row already, which the engine cannot pack
+            self._start_from(knowledge_of(self._state))
         return Plan(lambda: iter([Stage(self._state, math.inf)]), able, int(self._fresh_state().seen))
 
     def get_state(self) -> dict[str, Any]:
         with self._atomic:
             saved, attributes = stateful.to_saved(self._state), super().get_state()
-        return {
-            name: value for name, value in attributes.items() if name not in ("_state", "_watched")
-        } | saved
+        rebuilt = "_state", "_watched", "_acts_before_compiling"
+        return {name: value for name, value in attributes.items() if name not in rebuilt} | saved
 
     def set_state(self, state: dict[str, Any]) -> None:
         with self._atomic:
             super().set_state({name: value for name, value in state.items() if name not in stateful.SAVED})
             self._start_from(stateful.from_saved(state, self._new_state()))
 
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = dict(vars(self))
+    def _attributes(self) -> dict[str, Any]:
+        attributes = super()._attributes()
         if attributes.pop("_state", None):  # its formulas are generated, and so cannot be pickled
             attributes["_unpickled"] = knowledge_of(self._state)
         return attributes
@@ -232,6 +240,7 @@ class RuleAgent(Tunable):
             masks="choose" in rule.masked,
             takes_sums=takes_sums,
             frozen=takes_sums and has_no_memory and "distribution" in rule.written,
+            counts_anew=self._counts_anew,
             takes_turns=bool(flag(self, "takes_turns")),
             leap=rule.written.get("leap", rule.formulas["leap"]),
         )
@@ -242,18 +251,23 @@ class RuleAgent(Tunable):
         return stateful.new_state(self)
 
     def _parameters(self) -> dict[str, Any]:
-        """The attributes that the formulas take, as they see them."""
+        """The values of the attributes that the formulas take as parameters."""
         defaults = formulas_of(type(self)).parameters
         return {name: binding.parameter(self, name, each) for name, each in defaults.items()}
 
     def _start_from(self, knowledge: dict[str, Any]) -> None:
-        """Go on with these fields, and with all others as in a new state."""
+        """Replace the state by a new one that has these fields."""
         state = self._new_state()
-        vars(state).update(knowledge)
+        for name, value in knowledge.items():
+            is_view = isinstance(value, np.ndarray) and isinstance(getattr(state, name, None), list)
+            setattr(state, name, value.tolist() if is_view else value)  # a compiled state has only arrays
         self._state, self._watched = state, stateful.unguarded_parameters(self)
+        if self.n_arms >= _MANY_ARMS:
+            acts = _ARMS_BEFORE_COMPILING // self.n_arms
+            self._acts_before_compiling = max(acts, _FEWEST_ACTS_BEFORE_COMPILING)
 
     def _fresh_state(self) -> State:
-        """The state, with any parameter that has changed unannounced brought up to date."""
+        """The state, built again first if a list or a class attribute has changed since the last step."""
         for name, value in self._watched:
             if type(now := getattr(self, name)) is not type(value) or now != value:
                 self._start_from(knowledge_of(self._state))
@@ -266,33 +280,45 @@ class RuleAgent(Tunable):
         sums = {name: stateful.fitted(name, each, state) for name, each in sums.items()}
         self._start_from(knowledge_of(state) | sums | {"seen": state.seen + float(pulls.sum())})
 
-    def _settings_read(self) -> Collection[str]:
-        return {*super()._settings_read(), *FLAGS, *formulas_of(type(self)).parameters}
-
-    def _assign(self, changes: dict[str, Any], lasting: bool) -> None:
-        for name in changes.keys() & formulas_of(type(self)).written.keys():
-            if callable(changes[name]):
+    def _assign(self, changes: dict[str, Any]) -> None:
+        cls = type(self)
+        if changes.keys() <= self._RATES and assigning.reads_only_rates(cls):
+            assigning.assign_rates(self, changes)
+            return
+        for name, value in changes.items():
+            if callable(value) and name in formulas_of(cls).written:
                 raise stateful.not_assignable(self, name)
+        if "horizon" in changes:
+            changes = changes | {"horizon": assigning.checked_horizon(cls, changes["horizon"])}
         state = self._state if vars(self).keys() & {"_state", "_unpickled"} else None
-        horizon, reward_range = self.horizon, self.reward_range
-        super()._assign(changes, lasting)
-        read = {*self._settings_read(), *_checks.parameters(type(self))}
-        if self._forgotten_by and not changes.keys().isdisjoint(read):
-            self._abilities().check_forgets(self._forgotten_by)
-        if state is None:
+        before, horizon, reward_range = dict(vars(self)), self.horizon, self.reward_range
+        try:
+            derived = self._derived_by_constructor(changes)
+            super()._assign(changes)
+            vars(self).update(derived)
+            is_read = any(assigning.is_read(cls, name) for name in changes)
+            if derived or is_read or (state and assigning.is_outdated(self, state)):
+                assigning.follow_parameters(self, state, horizon, reward_range)
+        except BaseException:
+            restore(self, before)
+            raise
+
+    def _derived_by_constructor(self, changes: dict[str, Any]) -> dict[str, Any]:
+        return derived_by_constructor(self, changes)
+
+    # Many arms
+
+    def _compile_if_due(self) -> None:
+        """Count an `act`. A user's own formulas stay in Python, where they see a global that changes."""
+        self._acts_before_compiling -= 1
+        if self._acts_before_compiling or self._forgotten_by or not stateful.has_only_built_in_formulas(self):
             return
-        held = fields(state)
-        # A parameter may also be a property that is computed from the attribute.
-        if changes.keys().isdisjoint(read) and all(
-            same(held[binding.PARAMETER + name], each) for name, each in self._parameters().items()
-        ):
-            return
-        knowledge, (low, high) = knowledge_of(state), self.reward_range
-        if self.horizon != horizon:
-            del knowledge["horizon"]
-        if (low, high) != reward_range and ((self.means < low) | (self.means > high)).any():
-            raise range_error(self, "it has already had rewards outside that range")
-        self._start_from(knowledge)
+        from bandit_env._engine.compiler import versions
+
+        with contextlib.suppress(NotCompilable):  # Python pulls the same arms
+            with versions.importing():
+                from bandit_env._engine.many_arms import compiled_state
+            self._state = compiled_state(self._new_state(), knowledge_of(self._state))
 
     # Masks
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bandit_env import _checks
+from bandit_env._accelerators import greedy
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
 from bandit_env._formulas.choosing import best_of, share_among_best
@@ -22,6 +23,13 @@ from bandit_env._policy.class_formulas import flag, formulas_of
 from bandit_env._policy.protocol import TOTALS, PolicyState
 
 LARGEST_HORIZON = 10**300  # a schedule's terms outgrow float64; formulas see at most this
+
+
+def known_horizon(horizon: int | None) -> int:
+    """Return the horizon, or refuse None, for an agent that needs one."""
+    if horizon is None:
+        raise InputError("this agent needs a horizon. If it is unknown, use DoublingTrick", "horizon")
+    return horizon
 
 
 def formula_horizon(horizon: int | None) -> float:
@@ -65,7 +73,7 @@ def new_state(agent: Any) -> PolicyState:
 
 
 def _check_none_wants_state(agent: Any, declared: dict[str, Any]) -> None:
-    """A formula such as `index` sees one arm's totals and no state, where UCB-V would want its squares."""
+    """Refuse a formula such as `index` that asks for the state, since it only sees one arm's totals."""
     cls = type(agent)
     unseen = {"state", *(declared if binding.is_built_in(cls.choose) else ())}
     unseen |= set() if hasattr(agent, "arm") else {"arm"}
@@ -86,12 +94,20 @@ def not_assignable(agent: Any, name: str) -> InputError:
 
 
 def _scratch_of(agent: Any) -> dict[str, Any]:
-    """Each class adds to its bases' scratch. Theirs comes first, so that their formulas are compiled once."""
+    """The scratch of the agent's class, after that of its built-in bases.
+
+    Each built-in field thus has the same place in every subclass, so its formulas are compiled only once.
+    """
     scratch: dict[str, Any] = {}
     for base in reversed(type(agent).__mro__):
         if "scratch" in vars(base) and binding.is_built_in(base):
             scratch |= vars(base)["scratch"](agent)
-    return scratch if binding.is_built_in(type(agent).scratch) else scratch | type(agent).scratch(agent)
+    if binding.is_built_in(type(agent).scratch):
+        return scratch
+    own: dict[str, Any] = type(agent).scratch(agent)
+    # A policy may borrow the formulas of EpsilonGreedy, for which it declares only `means`.
+    borrowed = greedy.scratch(agent.n_arms) if "means" in own and "means" not in scratch else {}
+    return scratch | borrowed | own
 
 
 def _as_lists(value: Any) -> Any:
@@ -124,7 +140,10 @@ def _play_by_indices(state: State, agent: Any) -> None:
 
 
 def unguarded_parameters(agent: Any) -> tuple[tuple[str, Any], ...]:
-    """Those that can change without an assignment to the agent: lists, and the class's numbers."""
+    """The parameters that can change with no assignment to the agent, and copies of their values.
+
+    They are lists, which can be edited, and numbers that are attributes of the class.
+    """
     if binding.is_built_in(type(agent)):
         return ()
     found = {
@@ -139,7 +158,10 @@ def unguarded_parameters(agent: Any) -> tuple[tuple[str, Any], ...]:
 
 
 def learn_edits_totals(agent: Any) -> bool:
-    """A `learn` without state or scratch has nothing else to do. One with scratch is tried once."""
+    """Whether the `learn` of a policy that declares no state changes the totals.
+
+    Without scratch it has nothing else to change. With scratch, it is tried once on a new state.
+    """
     if binding.is_built_in(type(agent).scratch):
         return True
     state = new_state(agent)
@@ -148,13 +170,19 @@ def learn_edits_totals(agent: Any) -> bool:
     return bool({*state.totals} != {1} or {*state.pulls} != {2})
 
 
+def has_only_built_in_formulas(agent: Any) -> bool:
+    """Whether no code of a user's runs inside the policy's formulas."""
+    formulas = [*formulas_of(type(agent)).written.values(), *filter(callable, agent._parameters().values())]
+    return all(map(binding.is_built_in, formulas)) and not plays_by_own_indices(agent)
+
+
 def knowledge_of(state: State) -> dict[str, Any]:
-    """The fields that a new state lacks: all that the policy has learned, and the step at which it ends."""
+    """The policy's knowledge: the fields that hold what it has learned, and its horizon."""
     return {name: getattr(state, name) for name in (*state._lasting, "horizon")}
 
 
 def to_saved(state: State) -> dict[str, Any]:
-    """The knowledge, in the form that docs/internals/formats.md describes."""
+    """What the policy has learned, in the form that docs/internals/formats.md describes."""
     knowledge = {name: plain(value) for name, value in knowledge_of(state).items()}
     if knowledge["seen"] == functools.reduce(operator.add, knowledge["pulls"]):
         del knowledge["seen"]  # it is kept only for a policy that edits its pulls
@@ -170,7 +198,7 @@ SAVED = ("totals", "pulls", "formula_horizon", "declared")
 
 
 def from_saved(saved: dict[str, Any], blank: State) -> dict[str, Any]:
-    """The knowledge that `to_saved` was given, checked against a new state."""
+    """The reverse of `to_saved`. Each field is checked against that of the new state `blank`."""
     given = {name: saved[name] for name in ("totals", "pulls")} | saved.get("declared", {})
     knowledge = {name: fitted(name, given[name], blank) for name in blank._lasting if name != "seen"}
     counts = [_checks.real("pulls", count, low=0) for count in given["pulls"]]
@@ -179,7 +207,7 @@ def from_saved(saved: dict[str, Any], blank: State) -> dict[str, Any]:
 
 
 def fitted(name: str, value: Any, state: State) -> Any:
-    """The value in the type and the shape of that field."""
+    """The value, converted to the type of the state's field `name`. Another shape is refused."""
     if not isinstance(field := getattr(state, name), list | np.ndarray):
         return value
     values = np.array(value, dtype=np.asarray(field).dtype)

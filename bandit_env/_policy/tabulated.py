@@ -13,7 +13,7 @@ from bandit_env._reach import Reach
 
 
 class Tabulated(RuleAgent):
-    """Its formulas take the parameter `_table`. That is no attribute, so it is never saved or pickled."""
+    """A policy whose formulas take the parameter `_table`, which is never saved or pickled."""
 
     counts_down = True
     _deadline: float | None = None  # the state's horizon, which is later if it took over earlier rewards
@@ -25,7 +25,7 @@ class Tabulated(RuleAgent):
 
     @abstractmethod
     def _table_for(self, horizon: int) -> NDArray[Any]:
-        """A read-only array, which is the same object at each call."""
+        """The table for this horizon: a read-only array, which is the same object at each call."""
 
     @property
     def longest_horizon(self) -> int:

@@ -25,13 +25,19 @@ _EMPTIED_SECONDS, _MOST_EMPTIED = 300, 30
 
 
 def files(path: Path) -> list[Path]:
-    """The event files of a run, in the order in which they are read."""
-    return sorted(path.glob(f"{events.FILE_PREFIX}*"))
+    """The event files of a run, in the order in which they are read. Other programs' files are left out."""
+    found = path.glob(f"{events.FILE_PREFIX}*")
+    return sorted(file for file in found if events.OWN_FILE.fullmatch(file.name.removesuffix(_RUST_ONLY)))
+
+
+def newest(path: Path) -> Path | None:
+    """The file of a run that counts."""
+    return next((file for file in reversed(files(path)) if file.suffix != _RUST_ONLY), None)
 
 
 def values(path: Path) -> Iterator[Any]:
-    """The tagged values in a run's newest file, which is the one that counts."""
-    for file in [file for file in files(path) if file.suffix != _RUST_ONLY][-1:]:
+    """The tagged values in a run's newest file."""
+    if file := newest(path):
         for event in events.read(file):
             yield from event.summary.value
 
@@ -51,8 +57,8 @@ class EventFolder:
         self.path, self._erasers = path, events.erasers(tags)
         self._draft: Path | None = None
 
-    def show(self, records: Iterable[bytes], draft: bool = False) -> None:
-        """Drafts come every few seconds, so they share a file until it is large."""
+    def show(self, records: Iterable[bytes], draft: bool = False) -> Path:
+        """Return the file that was written. Drafts come often, so they share a file until it is large."""
         content = b"".join([events.opening(), *records])
         last, self._draft = self._draft, None
         if draft and last and last.exists() and last.stat().st_size < _LARGEST_DRAFT:
@@ -61,6 +67,7 @@ class EventFolder:
         else:
             last = self._supersede(content)
         self._draft = last if draft else None
+        return last
 
     def _supersede(self, content: bytes) -> Path:
         self.path.mkdir(parents=True, exist_ok=True)

@@ -23,10 +23,11 @@ REGRET = "regret/mean"
 REGRET_FIRST = "Regret"  # a copy: TensorBoard sorts tags with capitals first, and opens only the first groups
 REGRET_LOWER, REGRET_UPPER = "regret/lower", "regret/upper"
 BEST_ARM_SHARE, BEST_ARM_RECENT = "best_arm/share", "best_arm/recent"
-REWARD_RECENT = "reward/recent"
+REWARD_MEAN, REWARD_RECENT = "reward/mean", "reward/recent"
 HORIZON_GUESS = "horizon/guess"
 
 FILE_PREFIX = "events.out.tfevents."
+OWN_FILE = re.compile(re.escape(FILE_PREFIX) + r"\d{10}\.\d{9}\.[0-9a-f]{6}")  # as `file_name` gives
 _LARGEST = 3e38  # TensorBoard holds float32
 _Value = TypeVar("_Value")
 
@@ -43,13 +44,13 @@ def _checked(data: bytes) -> bytes:
     return data + struct.pack("<I", ((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF)
 
 
-def _framed(event: Any) -> bytes:
+def framed(event: Any) -> bytes:
     data = event.SerializeToString()
     return _checked(struct.pack("<Q", len(data))) + _checked(data)
 
 
 def record(**fields: Any) -> bytes:
-    return _framed(Event(wall_time=time.time(), **fields))
+    return framed(Event(wall_time=time.time(), **fields))
 
 
 def opening() -> bytes:
@@ -74,7 +75,7 @@ def curves(steps: Sequence[int], columns: Mapping[str, ArrayLike]) -> bytes:
             event.step = step
             for entry, i in entries:
                 entry.simple_value = row[i]
-            records.append(_framed(event))
+            records.append(framed(event))
     return b"".join(records)
 
 

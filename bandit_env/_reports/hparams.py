@@ -17,6 +17,7 @@ _START, _END = "_hparams_/session_start_info", "_hparams_/session_end_info"
 _LEFT_OUT = 99  # the tab lists the runs whose status it knows
 _SUCCESSOR = "settings-"
 _IN_PLACE_OF_A_NUMBER = ("auto", "unknown")
+_COPIES = ("Type", "Schedule")  # the tab opens with the first five columns by name, and capitals sort first
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -56,7 +57,8 @@ def _data(settings: Mapping[str, Any]) -> Any:
 
 
 def start(settings: Mapping[str, Any]) -> bytes:
-    return events.for_plugin("hparams", _START, content=_data(settings).SerializeToString())
+    copies = {copy: settings.get(copy.lower(), "none") for copy in _COPIES}
+    return events.for_plugin("hparams", _START, content=_data({**settings, **copies}).SerializeToString())
 
 
 def left_out() -> bytes:
@@ -73,7 +75,10 @@ def successors(run: Path) -> dict[int, Path]:
 def _stored(run: Path) -> Any:
     for value in event_folder.values(run):
         if value.tag == _START:
-            return HParamsPluginData.FromString(value.metadata.plugin_data.content)
+            data: Any = HParamsPluginData.FromString(value.metadata.plugin_data.content)
+            for copy in _COPIES:
+                data.session_start_info.hparams.pop(copy, None)
+            return data
     return None
 
 

@@ -33,7 +33,7 @@ class Results(ResultData):
         repetitions: How many were asked for. In an unfinished run an agent has fewer, or is missing.
         arm_names: What the environment calls its arms.
         arm_means: Their means, or None where these are random or unknown.
-        lai_robbins: The constant of the asymptotic lower bound, for Bernoulli and Gaussian arms.
+        lai_robbins: The constant of the asymptotic lower bound, or None if the arms have no `family`.
             Where means are random, it is that of the median instance.
         agents: An `AgentResult` for each agent.
         folder: Where the run is stored, if it is.

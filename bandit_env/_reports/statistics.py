@@ -12,7 +12,7 @@ _POWER = 0.8
 
 
 class Tail(NamedTuple):
-    """The few repetitions that carry a mean."""
+    """The few repetitions that carry a mean, or its error."""
 
     few: int
     repetitions: int
@@ -20,10 +20,9 @@ class Tail(NamedTuple):
     mean_without: float
 
     def __str__(self) -> str:
-        verb, them = ("carries", "it") if self.few == 1 else ("carry", "them")
         return (
-            f"{self.few:,} of {self.repetitions:,} repetitions {verb} the mean, "
-            f"which is {rounded(self.mean)} with {them} and {rounded(self.mean_without)} without"
+            f"{self.few:,} of {self.repetitions:,} repetitions {'moves' if self.few == 1 else 'move'} "
+            f"the mean from {rounded(self.mean_without)} to {rounded(self.mean)}"
         )
 
 
@@ -41,13 +40,14 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def heavy_tail(values: Floats) -> Tail | None:
-    """The few largest values, if they lie far above the others and make up a tenth of the mean or more.
+    """The few largest values, if they lie far above the others and carry the mean or its error.
 
+    They carry the mean if they make up a tenth of it. A hundredth is enough if they also triple its error.
     A few is at most a twentieth of the values, or three in a small sample, and never over a hundred, since so
     many are well measured. Far is eight interquartile ranges above the upper quartile.
 
     >>> print(heavy_tail(np.array([9.0, 10, 11] * 33 + [1010])))
-    1 of 100 repetitions carries the mean, which is 20 with it and 10 without
+    1 of 100 repetitions moves the mean from 10 to 20
     """
     if (size := len(values)) < 8:  # the quartiles of fewer values say nothing
         return None
@@ -58,8 +58,12 @@ def heavy_tail(values: Floats) -> Tail | None:
         return None
     # Count those that stand out together: all of thirty alike, but only the giant among thirty dwarfs.
     few = 1 + int(np.argmax(np.cumsum(far - upper) / np.sqrt(1 + np.arange(len(far)))))
-    mean, without = float(ordered.mean()), float(ordered[: size - few].mean())
-    return Tail(few, size, mean, without) if few <= 100 and mean - without >= abs(mean) / 10 else None
+    others = ordered[: size - few]
+    mean, without = float(ordered.mean()), float(others.mean())
+    least_share = 0.01 if ordered.std() >= 3 * others.std() else 0.1
+    return (
+        Tail(few, size, mean, without) if few <= 100 and mean - without >= least_share * abs(mean) else None
+    )
 
 
 def too_skewed_for(skewness: Any, size: Any) -> Any:

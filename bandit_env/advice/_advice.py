@@ -9,7 +9,8 @@ from bandit_env import _checks
 from bandit_env._reports import labels, tables
 from bandit_env._results import AgentResult
 from bandit_env.advice import _doubts, _snippets
-from bandit_env.advice._candidate import ANYTIME, CONDITIONAL, HEURISTIC, KINDS, PROVED, Candidate
+from bandit_env.advice._candidate import ANYTIME, HEURISTIC, KINDS, ONLY_IF, PROVED, Candidate
+from bandit_env.advice._stuck import StuckRun, in_doubt
 
 _HEADINGS = {
     PROVED: "Best doubling trick with a proved guarantee",
@@ -19,9 +20,35 @@ _HEADINGS = {
 _JUSTIFY = "<>>><<"
 
 
+def _verdict(best: Candidate, max_horizon: int, doubted: bool) -> str:
+    _, only_if, condition = best.guarantee.partition(ONLY_IF)
+    doubling = best.settings.get("doubling", {})
+    lines = [
+        f"{_HEADINGS[best.kind]}{only_if}{condition}: {labels.one_line(best.label)}, "
+        f"with a worst price of {best.worst_ratio:.2f}."
+    ]
+    if doubted:
+        lines.append("Its guarantee holds, but its price and its rank are in doubt.")
+    if doubling.get("t0", 0) >= max_horizon:
+        lines.append("It guesses the top of the range, and restarts only if the horizon is longer still.")
+    if best.kind == PROVED and not doubling["restart"]:
+        lines.append("The proof without restarts is our own, and has had no peer review: see docs/beyond.md.")
+    return "\n".join(lines)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice:
-    """The candidates, best first. Print it for a table and the code to paste."""
+    """What `advise` returns. Print it for a table and the code to paste.
+
+    If the horizon-aware agent got stuck in some run, its prices are in doubt, and the anytime agents lead.
+
+    Attributes:
+        agent: The name of the horizon-aware agent.
+        n_arms: The number of arms.
+        min_horizon: The shortest horizon at which prices were measured.
+        max_horizon: The longest one.
+        candidates: Each `Candidate`, best first.
+    """
 
     agent: str
     n_arms: int
@@ -30,16 +57,17 @@ class Advice:
     candidates: list[Candidate]
     _told: dict[int, AgentResult] = field(default_factory=dict)  # the measurements of the denominator
     _feedback: str = ""
+    _stuck: StuckRun | None = None  # the worst run of the horizon-aware agent, if it got stuck
 
     def best(self, kind: str) -> Candidate | None:
-        """The best that is `"proved"`, `"heuristic"` or `"anytime"`, if there is one."""
+        """The best candidate whose kind is `"proved"`, `"heuristic"` or `"anytime"`, or None if none is."""
         kind = _checks.choice("kind", kind, KINDS)
         return next((candidate for candidate in self.candidates if candidate.kind == kind), None)
 
     @property
     def notes(self) -> list[str]:
         """Reasons to doubt the ranking, such as too few repetitions. They are printed below the table."""
-        return _doubts.notes(self._finalists, self._told)
+        return _doubts.notes(self.agent, self._finalists, self._told, self._stuck)
 
     @property
     def _finalists(self) -> list[Candidate]:
@@ -70,7 +98,7 @@ class Advice:
             [
                 each.label,
                 f"{each.worst_ratio:.2f}",
-                "{:.2f} to {:.2f}".format(*each.interval),
+                "in doubt" if in_doubt(each, self._stuck) else "{:.2f} to {:.2f}".format(*each.interval),
                 f"{each.worst_horizon:,}",
                 each.kind,
                 "none" if each.kind == HEURISTIC else each.guarantee,
@@ -87,16 +115,12 @@ class Advice:
             )
             reason = labels.one_line(restarted.guarantee.removeprefix("none: "))
             yield f"No doubling trick has a proved guarantee here: {reason}.", ""
-        for kind, heading in _HEADINGS.items():
-            if best := self.best(kind):
-                condition = f", {CONDITIONAL}" * best.guarantee.endswith(CONDITIONAL)
-                verdict = f"{heading}{condition}: {labels.one_line(best.label)}"
-                verdict += f", with a worst price of {best.worst_ratio:.2f}."
-                if best.settings.get("doubling", {}).get("t0", 0) >= self.max_horizon:
-                    verdict += (
-                        "\nIt guesses the top of the range, and restarts only if the horizon is longer still."
-                    )
-                yield verdict, f"{_snippets.python(best, self.n_arms)}\n\n{_snippets.toml(best)}"
+        leaders = [best for kind in KINDS if (best := self.best(kind))]
+        for best in sorted(leaders, key=lambda each: in_doubt(each, self._stuck)):
+            doubted = in_doubt(best, self._stuck)
+            if best.kind == PROVED or not doubted:  # only a measured price speaks for the other kinds
+                code = f"{_snippets.python(best, self.n_arms)}\n\n{_snippets.toml(best)}"
+                yield _verdict(best, self.max_horizon, doubted), code
 
     def __repr__(self) -> str:
         parts = [f"{self._title}\n{self._definition}\n{self._counts}", tables.aligned(self._rows(), _JUSTIFY)]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bandit_env._results import Z_95, Floats
 
 KINDS = PROVED, HEURISTIC, ANYTIME = "proved", "heuristic", "anytime"
-CONDITIONAL = "but only if the agent has such a bound"
+ONLY_IF = ", but only if "  # in a guarantee, before what had to be assumed
 
 
 def critical_value(repetitions: int, tries: int = 1) -> float:
@@ -50,10 +50,12 @@ class Candidate:
 
     @property
     def worst_ratio(self) -> float:
+        """Its highest price over the range of horizons."""
         return float(self.ratio.max())
 
     @property
     def worst_horizon(self) -> int:
+        """The horizon at which its price is highest."""
         return int(self.horizons[self.ratio.argmax()])
 
     @functools.cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from bandit_env._reports.statistics import heavy_tail
 from bandit_env._results import AgentResult
 from bandit_env.advice._candidate import KINDS, Candidate
+from bandit_env.advice._stuck import StuckRun, in_doubt
 
 _TOLERANCE = 0.1  # how much cheaper, as a share of the winner's price, a rival may be without a note
 
@@ -20,6 +21,8 @@ def _doubt(leader: Candidate, rival: Candidate) -> float:
 
 
 def _too_few(finalists: list[Candidate]) -> list[str]:
+    if not finalists:
+        return []
     groups = [finalists, *([each for each in finalists if each.kind == kind] for kind in KINDS)]
     doubts = {(group[0], rival): _doubt(group[0], rival) for group in groups for rival in group}
     leader, rival = max(doubts, key=doubts.__getitem__)
@@ -48,6 +51,18 @@ def _carried(finalists: list[Candidate], told: dict[int, AgentResult]) -> list[s
     ]
 
 
-def notes(finalists: list[Candidate], told: dict[int, AgentResult]) -> list[str]:
+def _unrankable(agent: str, stuck: StuckRun | None) -> list[str]:
+    if not stuck:
+        return []
+    return [
+        f"{agent} now and then gets stuck on a wrong arm, so these repetitions cannot rank its schedules. "
+        f"{stuck} A schedule whose sample lacks such a run looks cheaper than it is."
+    ]
+
+
+def notes(
+    agent: str, finalists: list[Candidate], told: dict[int, AgentResult], stuck: StuckRun | None
+) -> list[str]:
     """`finalists` are in order, and `told` has the results of the agent told each horizon."""
-    return [*_too_few(finalists), *_carried(finalists, told)]
+    rankable = [each for each in finalists if not in_doubt(each, stuck)]
+    return [*_unrankable(agent, stuck), *_too_few(rankable), *_carried(finalists, told)]

@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 
 from bandit_env._files import atomic
+from bandit_env._files.paths import user_path
 from bandit_env._reports import tables
 from bandit_env.advice._advice import Advice
 from bandit_env.advice._candidate import KINDS
@@ -13,6 +14,7 @@ _TABLE, _PLOT = "advice.csv", "price.png"
 
 
 def claim(folder: Path, overwrite: bool, stack: contextlib.ExitStack) -> None:
+    folder = user_path("out", folder)
     with contextlib.ExitStack() as lock:
         lock.enter_context(locked(folder))
         if not overwrite and any((folder / name).exists() for name in (_TABLE, _PLOT)):
@@ -74,5 +76,6 @@ def _png(advice: Advice) -> bytes:
 
 
 def write(folder: Path, advice: Advice) -> None:
+    folder = user_path("out", folder)
     atomic.write(folder / _TABLE, _csv(advice))
     atomic.write(folder / _PLOT, _png(advice))

@@ -6,18 +6,23 @@ import numpy as np
 
 from bandit_env import _checks, theory
 from bandit_env._formulas.state import State
-from bandit_env.advice._candidate import CONDITIONAL, HEURISTIC, PROVED
+from bandit_env.advice._candidate import HEURISTIC, ONLY_IF, PROVED
 from bandit_env.envs import BanditEnv, BernoulliBandit, EmpiricalBandit, GaussianBandit, RewardTable
 from bandit_env.experiments._describing.agent_table import AGENTS, AgentTable
 from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._describing.wrapping import Doubling
+from bandit_env.wrappers import Exponential, Geometric
 
 # Rates as (gamma, delta), and the horizon-aware agents whose sources prove them.
 _MINIMAX, _LOGARITHMIC = (0.5, 0), (0, 1)
-_RATES = dict.fromkeys(("KLUCBPlusPlus", "KLUCBSwitch", "MOSS", "UCBR"), (_MINIMAX, _LOGARITHMIC)) | {
+_RATES = dict.fromkeys(
+    ("KLUCBPlusPlus", "KLUCBSwitch", "MOSS", "OCUCB", "UCBR"), (_MINIMAX, _LOGARITHMIC)
+) | {
     "Exp3": (_MINIMAX,),
     "ExploreThenCommit": (_LOGARITHMIC,),
 }
+# The agents that docs/internals/no-restart.md covers, and the families that they may assume.
+_PROVED_WITHOUT_RESTARTS, _BOUNDED_VARIANCE = ("KLUCBPlusPlus", "MOSS"), ("bernoulli", "gaussian")
 
 # Each anytime agent's bound on rewards of the very family that it assumes, and on others that it can take.
 _OPTIMAL, _UNKNOWN = "asymptotically optimal", "none known"
@@ -83,26 +88,49 @@ def _obstacle(name: str, entry: AgentTable, setting: EnvTable) -> str | None:
     return None if covered else "on rewards that may vary more than it assumes"
 
 
-def of_doubled(agent: AgentTable, doubling: Doubling, setting: EnvTable) -> tuple[str, str]:
-    """The kind of a doubling trick, and its guarantee."""
-    if not doubling.restart:
-        return HEURISTIC, "none: nothing is proved without restarts"
-    if departure := _departure(agent, setting):
-        return HEURISTIC, f"none: nothing is proved {departure}"
-    name = _built_in_name(agent)
+def _with_restarts(name: str | None, doubling: Doubling) -> tuple[str, str]:
     if name and name not in _RATES:
         return HEURISTIC, f"none: no bound is known for {name}"
-    if name and (obstacle := _obstacle(name, agent, setting)):
-        return HEURISTIC, f"none: no bound is known for {name} {obstacle}"
     rates = _RATES[name] if name else (_MINIMAX, _LOGARITHMIC)
     verdicts = [
         theory.guarantee(doubling.schedule, *rate, random_phase=doubling.random_phase) for rate in rates
     ]
     best = max(verdicts, key=lambda verdict: (verdict.kept, verdict.loss is not None))
     text = best.text.partition(";")[0]
-    if not best.kept:
-        return HEURISTIC, f"none ({text})"
-    return PROVED, text if name else f"{text}, {CONDITIONAL}"
+    return (PROVED, text) if best.kept else (HEURISTIC, f"none ({text})")
+
+
+def _without_restarts(name: str | None, family: str, doubling: Doubling) -> tuple[str, str]:
+    if name not in _PROVED_WITHOUT_RESTARTS:
+        return HEURISTIC, "none: without restarts, only kl-UCB++ and MOSS have a proof"
+    if family not in _BOUNDED_VARIANCE:
+        return HEURISTIC, f"none: nothing is proved without restarts on {family} rewards"
+    if isinstance(doubling.schedule, Geometric):
+        return PROVED, "keeps T^0.5, and ln T with loss 1"
+    if isinstance(doubling.schedule, Exponential):
+        return PROVED, f"keeps ln T, loss {doubling.schedule.b:.4g}"
+    return HEURISTIC, "none: the proof covers geometric and exponential schedules"
+
+
+def _assumptions(name: str | None, setting: EnvTable) -> str:
+    """What a guarantee needs, and cannot be seen in the user's own agent or arms."""
+    needs = ["the agent has such a bound"] * (not name)
+    needs += ["each arm's rewards are i.i.d."] * (not setting.built_in and name not in _ADVERSARIAL)
+    return ONLY_IF + " and ".join(needs) if needs else ""
+
+
+def of_doubled(agent: AgentTable, doubling: Doubling, setting: EnvTable) -> tuple[str, str]:
+    """The kind of a doubling trick, and its guarantee."""
+    if departure := _departure(agent, setting):
+        return HEURISTIC, f"none: nothing is proved {departure}"
+    name = _built_in_name(agent)
+    if name and name in _RATES and (obstacle := _obstacle(name, agent, setting)):
+        return HEURISTIC, f"none: no bound is known for {name} {obstacle}"
+    if doubling.restart:
+        kind, text = _with_restarts(name, doubling)
+    else:
+        kind, text = _without_restarts(name, _assumed_family(agent), doubling)
+    return kind, text + _assumptions(name, setting) if kind == PROVED else text
 
 
 def of_anytime(entry: AgentTable, setting: EnvTable) -> str:
@@ -115,4 +143,5 @@ def of_anytime(entry: AgentTable, setting: EnvTable) -> str:
     matched = family == _family_of_rewards(setting) and (
         family != "gaussian" or np.all(setting.fact("sigma") == (entry.arguments.get("sigma") or 1))
     )
-    return _ANYTIME_BOUNDS[name][not matched]
+    bound = _ANYTIME_BOUNDS[name][not matched]
+    return bound if bound == _UNKNOWN else bound + _assumptions(name, setting)

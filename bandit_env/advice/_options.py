@@ -12,7 +12,8 @@ from bandit_env._reach import OutOfReach
 from bandit_env.advice import _guarantees
 from bandit_env.advice._candidate import ANYTIME
 from bandit_env.experiments import Experiment
-from bandit_env.experiments._describing.agent_table import AGENTS, UNKNOWN, AgentTable, segments_of
+from bandit_env.experiments._describing.agent_objects import UNKNOWN
+from bandit_env.experiments._describing.agent_table import AGENTS, AgentTable, segments_of
 from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._describing.wrapping import Doubling
 from bandit_env.wrappers import Exponential, Geometric, Schedule

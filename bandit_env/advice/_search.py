@@ -17,9 +17,10 @@ from bandit_env._checks import InputError
 from bandit_env._results import AgentResult
 from bandit_env.advice import _files
 from bandit_env.advice._advice import Advice
-from bandit_env.advice._candidate import HEURISTIC, PROVED, Candidate, critical_value
+from bandit_env.advice._candidate import ANYTIME, PROVED, Candidate, critical_value
 from bandit_env.advice._denominator import Denominator
 from bandit_env.advice._options import Option, horizon_aware, options
+from bandit_env.advice._stuck import StuckRun, hardness, in_doubt, stuck_runs
 from bandit_env.experiments import Experiment
 from bandit_env.experiments._describing import slips
 from bandit_env.experiments._describing.wrapping import timing_label
@@ -27,7 +28,7 @@ from bandit_env.experiments._running.agent_run import AgentRun, Ints, around_res
 from bandit_env.experiments._running.dispatch import dispatch, progress_bar, warn_if_long
 from bandit_env.experiments._running.workers import Workers, workers_for
 
-_FINALISTS = 4  # of each kind, beside those that are always finalists
+_FINALISTS = 4  # of each group, beside those that are always finalists
 _EXTRA_TOLD = 50  # the most repetitions that the agent told T gets beyond the finalists'
 _FRESH = 2**129  # added to the seed; no experiment has a seed as large
 _PER_HORIZON = 2**130  # likewise, times the horizon
@@ -94,6 +95,14 @@ class _Round:
             if 2 * (each.worst_ratio * self._denominator([each.worst_horizon])[1][0]) ** 2 > stderr**2:
                 yield each.worst_horizon
 
+    def stuck(self) -> Iterator[StuckRun]:
+        """The stuck runs of the horizon-aware agent, told its horizon or under any schedule."""
+        search = self._search
+        doubled = [result for i, result in self._played.items() if search.options[i].kind != ANYTIME]
+        scale = hardness(doubled) if doubled and search.experiment._env.random_means else 1.0
+        for result in (*self.told.values(), *doubled):
+            yield from stuck_runs(result, scale)
+
     def _priced(self, option: Option, result: AgentResult) -> Candidate:
         told, told_error = self._denominator(result.t)
         ratio = result.regret_mean / told
@@ -142,19 +151,23 @@ class _Search:
 
         def best(count: int) -> list[int]:
             order = sorted(found, key=lambda i: found[i].worst_ratio)
-            return [
-                i for kind in (PROVED, HEURISTIC) for i in [i for i in order if found[i].kind == kind][:count]
-            ]
+            groups: dict[tuple[str, bool], list[int]] = {}
+            for i in order:
+                if found[i].kind != ANYTIME:  # the paper's proofs need restarts, so those have a group apart
+                    restarts = found[i].settings["doubling"]["restart"]
+                    groups.setdefault((found[i].kind, found[i].kind == PROVED and restarts), []).append(i)
+            return [i for group in groups.values() for i in group[:count]]
 
         chosen = [i for i, option in enumerate(self.options) if option.always] + best(_FINALISTS)
-        while chosen:  # until each kind is led by a finalist
+        while chosen:  # until each group is led by a finalist
             found |= final.measure(chosen, horizons)
             found |= final.measure([], final.doubtful_peaks(found[i] for i in chosen))
             chosen = [i for i in best(1) if not found[i].finalist]
-        ranking = sorted(found.values(), key=lambda candidate: candidate.worst_ratio)
+        stuck = max([*screening.stuck(), *final.stuck()], default=None)
+        ranking = sorted(found.values(), key=lambda each: (in_doubt(each, stuck), each.worst_ratio))
         n_arms, feedback = self.experiment._env.n_arms, self.agent.feedback
         late = timing_label(feedback) if feedback else ""
-        return Advice(self.agent.label, n_arms, self.low, self.high, ranking, final.told, late)
+        return Advice(self.agent.label, n_arms, self.low, self.high, ranking, final.told, late, stuck)
 
 
 def advise(

@@ -4,7 +4,8 @@ from typing import Any
 
 from bandit_env.advice._candidate import Candidate
 from bandit_env.experiments._describing import toml_file
-from bandit_env.experiments._describing.agent_table import AGENTS, UNKNOWN
+from bandit_env.experiments._describing.agent_objects import UNKNOWN
+from bandit_env.experiments._describing.agent_table import AGENTS
 from bandit_env.experiments._describing.wrapping import FORGETTING
 from bandit_env.wrappers._timing import Timing
 

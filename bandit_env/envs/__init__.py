@@ -1,4 +1,8 @@
-"""Gymnasium environments for K-armed bandits. `gymnasium.make("bandit_env:<Name>-v0")` builds one."""
+"""Gymnasium environments for K-armed bandits. `gymnasium.make("bandit_env:<Name>-v0")` builds one.
+
+With no arguments, each has nine evenly spaced arms. All take `render_mode`, which is `"ansi"` or
+`"rgb_array"`.
+"""
 
 from bandit_env.envs._base import BanditEnv
 from bandit_env.envs._bernoulli import BernoulliBandit, BernoulliBanditVector

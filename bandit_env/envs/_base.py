@@ -1,10 +1,9 @@
 """What every bandit environment shares."""
 
 import math
-import os
 from abc import ABC
 from collections.abc import Mapping, Sequence
-from operator import index
+from operator import index, length_hint
 from typing import Any, ClassVar
 
 import gymnasium
@@ -17,6 +16,7 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
 from bandit_env._formulas.state import NotCompilable, State
+from bandit_env.envs._arguments import Means, for_json, refuse_a_config
 from bandit_env.envs._drawing import sampler
 from bandit_env.envs._protocol import Unstated, Written, adopt_formulas, arms_state, written
 from bandit_env.envs._render import RENDER_MODES, render
@@ -24,8 +24,10 @@ from bandit_env.envs._render import RENDER_MODES, render
 Floats = NDArray[np.float64]
 
 
-def numbers(name: str, values: ArrayLike, dimensions: int = 1) -> Floats:
-    """A non-empty array of finite floats, which nothing else can change."""
+def numbers(name: str, values: Means, dimensions: int = 1, most: int = _limits.ARMS) -> Floats:
+    """An array of 1 to `most` finite floats, which nothing else can change."""
+    entries = f"the number of entries in {name}"
+    _checks.integer(entries, length_hint(values), low=0, high=most)
     try:
         given = np.asarray(list(values.values()) if isinstance(values, Mapping) else values)
     except ValueError:
@@ -34,6 +36,7 @@ def numbers(name: str, values: ArrayLike, dimensions: int = 1) -> Floats:
         shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all equally long"
         hint = _checks.unquoted(str(given.flat[0])) if given.dtype.kind == "U" and given.size else ""
         raise InputError(f"{name} must be {shape}, not {_checks.shown(values)}{hint}", name)
+    _checks.integer(entries, given.size, high=most)
     array = given.astype(float, order="C")
     if not (fine := np.abs(array) < 1e100).all():  # squared sums of them must stay finite
         place = "".join(f"[{i}]" for i in np.argwhere(~fine)[0])
@@ -47,25 +50,7 @@ def names_in(values: Any) -> list[str] | None:
     return [str(name) for name in values.keys()] if hasattr(values, "keys") else None  # noqa: SIM118
 
 
-def _for_json(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist() if value.size <= 10**6 else value
-    if hasattr(value, "to_dict") and getattr(value, "size", math.inf) <= 10**6:  # from pandas
-        return _for_json(
-            value.to_dict("list")
-            if value.ndim == 2
-            else value.to_dict()
-            if value.index.is_unique
-            else value.tolist()
-        )
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if type(value) in (list, tuple, range) and len(value) <= 10**6:
-        return (tuple if type(value) is tuple else list)(map(_for_json, value))
-    return {_for_json(key): _for_json(each) for key, each in value.items()} if type(value) is dict else value
-
-
-class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
+class BanditEnv(gymnasium.Env[np.int64, Any], ABC):
     """The base of the environments. A subclass gives the means and writes the static method `sample`.
 
     - `sample(mean, rng)` is one reward of an arm with that mean. Experiments compile it.
@@ -90,6 +75,7 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
     A bandit never terminates. Gymnasium's `max_episode_steps` truncates it: 1000 by default, -1 for never.
 
     Attributes:
+        n_arms: The number of arms.
         means: The current mean of each arm. Gaps and regret follow it when it is assigned.
         arm_names: What reports call the arms.
         reward_range: The lowest and the highest possible reward.
@@ -120,14 +106,15 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
                 setattr(cls, fact, Unstated(getattr(BanditEnv, fact)))
 
     def __init__(
-        self, means: ArrayLike, *, arm_names: Sequence[str] | None = None, render_mode: str | None = None
+        self, means: Means, *, arm_names: Sequence[str] | None = None, render_mode: str | None = None
     ) -> None:
         if not self._written_sample and type(self).draw is BanditEnv.draw:
             raise TypeError(f"{type(self).__name__} needs the static method sample(mean, rng), or draw(arm)")
         if arm_names is None:
+            refuse_a_config(type(self), means)
             arm_names = names_in(means)
         self.means: Floats = numbers("means", means)
-        self.n_arms = _checks.integer("the number of arms", len(self.means), high=_limits.ARMS)
+        self.n_arms = len(self.means)
         if arm_names is not None and (
             isinstance(arm_names, str) or not hasattr(arm_names, "__len__") or len(arm_names) != self.n_arms
         ):
@@ -185,18 +172,20 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
     def spec(self, spec: EnvSpec | None) -> None:
         # gymnasium.make records the arguments here, and NumPy values among them break spec.to_json().
         if spec:
-            spec.kwargs = _for_json(spec.kwargs)
+            spec.kwargs = for_json(spec.kwargs)
         self._spec = spec
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.int64, dict[str, Any]]:
+        """Start an episode, and return the observation and an empty `info`."""
         super().reset(seed=seed)
         self._set_means(options or {})
         self._start_episode()
         return _NOTHING, {}
 
     def step(self, action: Any) -> tuple[np.int64, float, bool, bool, dict[str, Any]]:
+        """Pull the arm `action`. Return the observation, the reward, `terminated`, `truncated` and `info`."""
         try:  # a call of arm_number would take a tenth of the step
             arm = index(action)
         except TypeError:
@@ -217,6 +206,7 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
         return _NOTHING, reward, False, False, info
 
     def render(self) -> Any:
+        """Show each arm's mean and pulls, as text for `"ansi"` or as an image for `"rgb_array"`."""
         return render(
             self.render_mode, self.arm_names, np.asarray(self.means), np.array(self._pulls), self._regret
         )
@@ -226,7 +216,7 @@ class BanditEnv(gymnasium.Env[np.int64, np.int64], ABC):
         if self._change_rng:
             self.means = self._first_means
 
-    def _possible(self, name: str, values: ArrayLike, count: int | None = None) -> Floats:
+    def _possible(self, name: str, values: Means, count: int | None = None) -> Floats:
         """`values`, if arms of this kind can have them as their means."""
         means = numbers(name, values)
         if count not in (None, len(means)):
@@ -291,7 +281,7 @@ class RecordedBandit(BanditEnv):
 
     _recorded_means: Floats
 
-    def _possible(self, name: str, values: ArrayLike, count: int | None = None) -> Floats:
+    def _possible(self, name: str, values: Means, count: int | None = None) -> Floats:
         means = super()._possible(name, values, count)
         own_rewards = binding.overridden(self, ("draw", "step", "sample"))
         if not own_rewards and not np.array_equal(means, self._recorded_means):

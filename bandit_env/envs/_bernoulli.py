@@ -35,6 +35,9 @@ class BernoulliBandit(ParametricBandit):
 
 
 class BernoulliBanditVector(BanditVector):
-    """What `gymnasium.make_vec("bandit_env:BernoulliBandit-v0", num_envs)` builds."""
+    """Many of `BernoulliBandit`, stepped at once. `make_vec` builds it from the same id.
+
+    `arguments` are those of the single environment. All the environments share one random stream.
+    """
 
     _single = BernoulliBandit

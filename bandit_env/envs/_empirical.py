@@ -9,11 +9,12 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from bandit_env._checks import InputError
-from bandit_env._files.arrays import is_frame
-from bandit_env._files.options import Options
-from bandit_env._files.rewards import frame_entries, given_entries, read_entries
+from bandit_env._datasets.options import Options
+from bandit_env._datasets.rewards import frame_entries, given_entries, read_entries
 from bandit_env._formulas import binding
 from bandit_env._formulas.sampling import binomial
+from bandit_env._frames import is_frame
+from bandit_env.envs._arguments import refuse_a_config
 from bandit_env.envs._base import Floats, RecordedBandit, observed_range
 from bandit_env.envs._scale import state_scale
 
@@ -47,11 +48,12 @@ class EmpiricalBandit(RecordedBandit):
 
     ## Arguments
     Give one of the following. With none, the arms have 1, 2, ..., 9 successes in 10 trials.
+
     - `path`: a CSV event log (`arm`, `reward`) or summary (`arm`, `trials`, `successes`). Other column
       names go in `arm_column`, `reward_column`, `trials_column` and `successes_column`. `decimal` and
       `encoding` are for a file that leaves them in doubt.
     - `arms` and `rewards`: a log as two arrays.
-    - `rewards` alone: a list of arrays, one an arm, or a dict of them by name.
+    - `rewards` alone: a list with an array for each arm, or a dict of them by name.
     - `trials` and `successes`: a summary as two arrays, with `arms` for the names if you like. Dicts
       and Series are paired by name.
     - A DataFrame, as the first argument or as `rewards`: a log, a summary, or a column for each arm.
@@ -82,6 +84,7 @@ class EmpiricalBandit(RecordedBandit):
         empty: str | None = None,
         render_mode: str | None = None,
     ) -> None:
+        refuse_a_config(type(self), path)
         columns = {
             "arm": arm_column,
             "reward": reward_column,

@@ -46,6 +46,9 @@ class ExponentialBandit(ParametricBandit):
 
 
 class ExponentialBanditVector(BanditVector):
-    """What `gymnasium.make_vec("bandit_env:ExponentialBandit-v0", num_envs)` builds."""
+    """Many of `ExponentialBandit`, stepped at once. `make_vec` builds it from the same id.
+
+    `arguments` are those of the single environment. All the environments share one random stream.
+    """
 
     _single = ExponentialBandit

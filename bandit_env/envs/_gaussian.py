@@ -1,15 +1,17 @@
 """Arms with normal noise."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from bandit_env import _checks
 from bandit_env._checks import InputError
+from bandit_env.envs._arguments import Means, ParametricArguments
 from bandit_env.envs._base import Floats, numbers
 from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.envs._vector import BanditVector, of_the_bandit
@@ -43,18 +45,31 @@ class GaussianBandit(ParametricBandit):
 
     def __init__(
         self,
-        means: ArrayLike | None = None,
+        means: Means | None = None,
         *,
         sigma: ArrayLike = 1.0,
         mean_normal: Sequence[float] | None = None,
-        **arguments: Any,
+        n_arms: int | None = None,
+        mean_range: Sequence[float] | None = None,
+        changes: Sequence[Mapping[str, Any]] | None = None,
+        random_walk: float | None = None,
+        arm_names: Sequence[str] | None = None,
+        render_mode: str | None = None,
     ) -> None:
         if mean_normal is not None:
-            if means is not None or arguments.get("mean_range") is not None:
+            if means is not None or mean_range is not None:
                 other = "mean_range" if means is None else "means"
                 raise InputError(f"give either {other} or mean_normal, not both", "mean_normal")
-            arguments["mean_range"] = self._default_range  # only until the normal law takes its place
-        super().__init__(means, **arguments)
+            mean_range = self._default_range  # only until the normal law takes its place
+        super().__init__(
+            means,
+            n_arms=n_arms,
+            mean_range=mean_range,
+            changes=changes,
+            random_walk=random_walk,
+            arm_names=arm_names,
+            render_mode=render_mode,
+        )
         self.sigma = sigma
         if mean_normal is not None:
             self.mean_normal = mean_normal
@@ -103,7 +118,24 @@ class GaussianBandit(ParametricBandit):
 
 
 class GaussianBanditVector(BanditVector):
-    """What `gymnasium.make_vec("bandit_env:GaussianBandit-v0", num_envs)` builds."""
+    """Many of `GaussianBandit`, stepped at once. `make_vec` builds it from the same id.
+
+    `arguments` are those of the single environment. All the environments share one random stream.
+    """
 
     _single = GaussianBandit
     mean_normal = of_the_bandit("mean_normal")
+
+    if TYPE_CHECKING:  # the inherited constructor passes on these two further keywords
+
+        def __init__(
+            self,
+            num_envs: int = 1,
+            max_episode_steps: int | None = 1000,
+            autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+            disable_env_checker: bool | None = None,
+            *,
+            sigma: ArrayLike = 1.0,
+            mean_normal: Sequence[float] | None = None,
+            **arguments: Unpack[ParametricArguments],
+        ) -> None: ...

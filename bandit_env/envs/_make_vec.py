@@ -4,12 +4,20 @@ import importlib
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium import VectorizeMode
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from bandit_env import _checks
+from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._formulas.binding import is_built_in
+from bandit_env.envs._arguments import for_json
+from bandit_env.envs._base import BanditEnv
+from bandit_env.envs._room import check_room
+
+# About how many bytes an environment takes in Python, apart from its arrays.
+_BYTES_OF_AN_ENV, _BYTES_OF_AN_ARM = 4000, 90
 
 
 def make_vec(
@@ -48,7 +56,33 @@ def make_vec(
             raise InputError("autoreset_mode is given twice: leave it out of vector_kwargs", "autoreset_mode")
         taker = arguments if how is VectorizeMode.VECTOR_ENTRY_POINT else vector_kwargs
         taker["autoreset_mode"] = _checks.autoreset_mode(autoreset_mode)
-    return gymnasium.make_vec(id, num_envs, how, vector_kwargs, **arguments)
+    wrappers = arguments.pop("wrappers", None) or []
+    checking = wrappers if how is VectorizeMode.VECTOR_ENTRY_POINT else [_RoomCheck(num_envs), *wrappers]
+    envs = gymnasium.make_vec(id, num_envs, how, vector_kwargs, checking, **arguments)
+    if recorded := envs.unwrapped.spec:
+        if recorded.kwargs.get("wrappers") is checking:
+            del recorded.kwargs["wrappers"]
+            recorded.kwargs |= {"wrappers": wrappers} if wrappers else {}
+        recorded.kwargs = for_json(recorded.kwargs)
+    return envs
+
+
+class _RoomCheck:
+    """It is passed as a wrapper, and wraps nothing. From the first bandit built, it sees whether all fit."""
+
+    def __init__(self, num_envs: int) -> None:
+        self._num_envs, self._is_done = num_envs, False
+
+    def __call__(self, env: Any) -> Any:
+        bandit = env.unwrapped
+        if isinstance(bandit, BanditEnv) and not self._is_done:
+            count = _checks.integer("num_envs", self._num_envs, high=_limits.COPIES // bandit.n_arms)
+            own = vars(bandit).values() if is_built_in(type(bandit)) else ()  # a user's arrays may be shared
+            arrays = {id(each): each.nbytes for each in own if isinstance(each, np.ndarray)}
+            size = _BYTES_OF_AN_ENV + _BYTES_OF_AN_ARM * bandit.n_arms + sum(arrays.values())
+            check_room("num_envs", count, size, "Use fewer environments, arms or recorded rewards")
+        self._is_done = True
+        return env
 
 
 def _spec(id: str) -> EnvSpec:

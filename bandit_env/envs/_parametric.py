@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._formulas import binding
 from bandit_env._formulas.state import State
+from bandit_env.envs._arguments import Means, refuse_a_config
 from bandit_env.envs._base import BanditEnv, Floats, names_in, numbers
 from bandit_env.envs._protocol import Unstated
 
@@ -43,7 +44,7 @@ class ParametricBandit(BanditEnv):
 
     def __init__(
         self,
-        means: ArrayLike | None = None,
+        means: Means | None = None,
         *,
         n_arms: int | None = None,
         mean_range: Sequence[float] | None = None,
@@ -53,7 +54,9 @@ class ParametricBandit(BanditEnv):
         render_mode: str | None = None,
     ) -> None:
         self.mean_range: tuple[float, float] | None = None
-        arm_names = names_in(means) if arm_names is None else arm_names
+        if arm_names is None:
+            refuse_a_config(type(self), means)
+            arm_names = names_in(means)
         if n_arms is not None:
             n_arms = _checks.integer("n_arms", n_arms, high=_limits.ARMS)
         if means is None and (n_arms is not None or mean_range is not None):
@@ -188,7 +191,7 @@ class ParametricBandit(BanditEnv):
     def _limits(self) -> tuple[float, float]:
         return self._mean_limits or self.reward_range
 
-    def _possible(self, name: str, values: ArrayLike, count: int | None = None) -> Floats:
+    def _possible(self, name: str, values: Means, count: int | None = None) -> Floats:
         means, (low, high) = super()._possible(name, values, count), self._limits()
         if (outside := np.flatnonzero((means < low) | (means > high))).size:
             hint = ""

@@ -48,6 +48,9 @@ class PoissonBandit(ParametricBandit):
 
 
 class PoissonBanditVector(BanditVector):
-    """What `gymnasium.make_vec("bandit_env:PoissonBandit-v0", num_envs)` builds."""
+    """Many of `PoissonBandit`, stepped at once. `make_vec` builds it from the same id.
+
+    `arguments` are those of the single environment. All the environments share one random stream.
+    """
 
     _single = PoissonBandit

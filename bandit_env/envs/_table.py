@@ -1,7 +1,8 @@
 """The adversarial setting: every reward is fixed in advance."""
 
+import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,29 @@ from numpy.typing import ArrayLike
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
-from bandit_env._files.options import Options
-from bandit_env._files.tables import given_table, read_table
+from bandit_env._datasets.options import Options
+from bandit_env._datasets.tables import given_table, read_table
 from bandit_env._formulas.state import State
+from bandit_env.envs._arguments import refuse_a_config
 from bandit_env.envs._base import Floats, RecordedBandit, numbers, observed_range
 from bandit_env.envs._scale import state_scale
 
 
+def _check_size(rows: Any, columns: Any = None) -> None:
+    """Refuse too many rows before they are converted. Files and frames are checked as they are read."""
+    if isinstance(rows, np.ndarray | list | tuple):
+        with contextlib.suppress(TypeError, IndexError):  # these are no rows, which the conversion will say
+            width = len(columns if isinstance(columns, list | tuple) and columns else rows[0])
+            _checks.integer("the number of rewards", len(rows) * width, low=0, high=_limits.TABLE_CELLS)
+
+
+def _table_of(rows: Any) -> Floats:
+    _check_size(rows)
+    return numbers("rewards", rows, dimensions=2, most=_limits.TABLE_CELLS)
+
+
 class RewardTable(RecordedBandit):
-    """Plays a given table: pulling arm k at step t gives Y[t, k].
+    """Plays a given table of rewards: pulling arm k at step t gives the number in row t and column k.
 
     Actions and observation are those of `BanditEnv`.
 
@@ -34,8 +49,9 @@ class RewardTable(RecordedBandit):
     Truncated at the last row, or earlier by `max_episode_steps`.
 
     ## Arguments
-    - `rewards`: an array or a DataFrame with a row a step and a column an arm. With no arguments it has
-      1000 rows of evenly spread 0s and 1s whose column means are 0.1, 0.2, ..., 0.9.
+    - `rewards`: an array, a DataFrame or a dict, with a row for each step and a column for each arm. The arms
+      keep the names of the columns. With no arguments it has 1000 rows of evenly spread 0s and 1s whose
+      column means are 0.1, 0.2, ..., 0.9.
     - `path`: a CSV file in its place, whose header names the arms.
     - `columns`: the columns to use. By default all, except those that number or date the rows, hold text,
       or add up the others.
@@ -49,7 +65,7 @@ class RewardTable(RecordedBandit):
 
     def __init__(
         self,
-        rewards: ArrayLike | None = None,
+        rewards: ArrayLike | Mapping[Any, ArrayLike] | None = None,
         *,
         path: str | os.PathLike[str] | None = None,
         columns: Sequence[str] | None = None,
@@ -63,6 +79,8 @@ class RewardTable(RecordedBandit):
         arm_names: Sequence[str] | None = None,
         render_mode: str | None = None,
     ) -> None:
+        if arm_names is None:
+            refuse_a_config(type(self), rewards)
         if repeats is not None and totals is None:
             totals = False  # each row has its count, so each is meant
         options = Options(decimal, encoding, skip_empty, totals, empty)
@@ -75,10 +93,11 @@ class RewardTable(RecordedBandit):
         else:
             if rewards is None:
                 rewards = np.diff(np.outer(np.arange(1001), np.arange(1, 10)) // 10, axis=0)
+            _check_size(rewards, columns)
             arm_names, rewards = given_table(rewards, columns, arm_names, options)
         if repeats is not None:
-            rewards = numbers("rewards", rewards, dimensions=2)
-            counts = [_checks.integer("repeats", count) for count in numbers("repeats", repeats).tolist()]
+            rewards, given = _table_of(rewards), numbers("repeats", repeats, most=_limits.TABLE_CELLS)
+            counts = [_checks.integer("repeats", count) for count in given.tolist()]
             if len(counts) != len(rewards):
                 raise InputError(f"there are {len(counts)} repeats for {len(rewards)} rows", "repeats")
             _checks.integer("the number of rewards", sum(counts) * rewards.shape[1], high=_limits.TABLE_CELLS)
@@ -93,7 +112,7 @@ class RewardTable(RecordedBandit):
 
     @rewards.setter
     def rewards(self, values: ArrayLike) -> None:
-        table = numbers("rewards", values, dimensions=2)
+        table = _table_of(values)
         if table.shape[1] != getattr(self, "n_arms", table.shape[1]):
             raise InputError(f"the table has {table.shape[1]} columns for {self.n_arms} arms", "rewards")
         self._rewards, self.reward_range = table, observed_range(table)

@@ -2,9 +2,10 @@
 
 import functools
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -13,14 +14,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._unpickling import writable
+from bandit_env.envs._arguments import ParametricArguments, for_json
 from bandit_env.envs._base import Floats, numbers
 from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.envs._render import render
+from bandit_env.envs._room import check_room
 
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
 _ONE = np.ones((), np.int64)  # NumPy would convert a Python 1 at each step
+_NO_LIMIT = np.iinfo(np.int64).max
 
 
 class _ForEach:
@@ -52,6 +57,7 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
     """
 
     _single: ClassVar[type[ParametricBandit]]
+    _spec: EnvSpec | None = None
     sigma, mean_range = of_the_bandit("sigma"), of_the_bandit("mean_range")
     changes, random_walk = of_the_bandit("changes"), of_the_bandit("random_walk")
 
@@ -61,11 +67,13 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         max_episode_steps: int | None = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,  # as in gymnasium.make, though no checker runs on a vector
-        **arguments: Any,
+        **arguments: Unpack[ParametricArguments],
     ) -> None:
         self._bandit = bandit = self._single(**arguments)
         self.num_envs = _checks.integer("num_envs", num_envs, high=_limits.COPIES // bandit.n_arms)
-        self._limit, self.max_episode_steps = np.iinfo(np.int64).max, None
+        bytes_each = 40 * bandit.n_arms + 80  # while a reset draws new means
+        check_room("num_envs", self.num_envs, bytes_each, "Use fewer environments or arms")
+        self._limit, self.max_episode_steps = _NO_LIMIT, None
         if max_episode_steps not in (None, -1):
             self._limit = self.max_episode_steps = _checks.integer("max_episode_steps", max_episode_steps)
         self.autoreset_mode = _checks.autoreset_mode(autoreset_mode)
@@ -93,6 +101,23 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         self._ended: Mask | None = None
         self._started = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in writable(state).items():
+            vars(self)["_spec" if name == "spec" else name] = value  # older pickles call it spec
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec:
+            spec.kwargs = for_json(spec.kwargs)
+            # gymnasium.make_vec tells the constructor nothing when the spec has no limit.
+            if spec.max_episode_steps is None and "max_episode_steps" not in spec.kwargs:
+                self._limit, self.max_episode_steps = _NO_LIMIT, None
+        self._spec = spec
+
     @property
     def means(self) -> Floats:
         """The current means, a row for each environment. A change lasts until that environment resets."""
@@ -107,6 +132,7 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Ints, dict[str, Any]]:
+        """Start new episodes in all environments, or in those that `options["reset_mask"]` marks."""
         options = options or {}
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
@@ -126,6 +152,7 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         return np.zeros(self.num_envs, np.int64), {}
 
     def step(self, actions: Ints) -> tuple[Ints, Floats, Mask, Mask, dict[str, Any]]:
+        """Pull one arm in each environment. `info` has the arrays `gap` and `regret`."""
         ended, n = self._ended, self.num_envs
         if not self._started or (ended is not None and self.autoreset_mode is AutoresetMode.DISABLED):
             raise ResetNeeded("call reset() first; after an episode, with options={'reset_mask': ...}")
@@ -157,6 +184,7 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         return np.zeros(n, np.int64), rewards, np.zeros(n, bool), truncated, info
 
     def render(self) -> tuple[Any, ...]:
+        """A frame for each environment."""
         return tuple(
             render(self.render_mode, self.arm_names, *row)
             for row in zip(self._means, self._pulls, self._regret, strict=True)
@@ -179,7 +207,7 @@ class BanditVector(VectorEnv[Ints, Ints, Any]):
         """Possible means for every environment, from one row for all or a row for each."""
         shape = (self.num_envs, self.n_arms)
         nested = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object).ndim == 2
-        means = numbers("means", values, dimensions=2 if nested else 1)
+        means = numbers("means", values, dimensions=2 if nested else 1, most=_limits.COPIES)
         if means.shape not in (shape, shape[1:]):
             raise InputError(f"means must have the shape {shape[1:]} or {shape}, not {means.shape}", "means")
         rows = np.array(np.broadcast_to(means, shape), order="C")

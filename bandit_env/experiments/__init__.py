@@ -4,6 +4,10 @@
 >>> results = run(experiment)
 >>> results["KLUCB"].final_regret.shape
 (20,)
+
+Attributes:
+    BUNDLED: The names of the experiments that come with the package, as `Experiment.bundled` takes them.
+    PAPER: The names of the six experiments of Besson and Kaufmann (2018).
 """
 
 from bandit_env._reports.comparison import Comparison

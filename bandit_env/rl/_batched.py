@@ -14,9 +14,11 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._engine.compiler import versions
 from bandit_env._formulas.state import NotCompilable
-from bandit_env._policy.agent import checked_reward, seed_sequence
+from bandit_env._policy.agent import checked_reward
 from bandit_env._policy.bulk import checked_mask
 from bandit_env._policy.rule import means_of
+from bandit_env._policy.seeds import seed_sequence
+from bandit_env._unpickling import writable
 from bandit_env.agents import Agent
 
 if TYPE_CHECKING:
@@ -168,7 +170,7 @@ class BatchedAgent:
         return {name: value for name, value in vars(self).items() if name != "_atomic"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _atomic=threading.RLock())
+        vars(self).update(writable(state), _atomic=threading.RLock())
 
     def __repr__(self) -> str:
         return f"BatchedAgent({self._agent!r}, {self.n})"

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bandit_env._unpickling import writable
+
 Observation = NDArray[np.float32]
 
 LARGEST = 1e38  # finite in float32; Gymnasium's checker warns of infinite bounds
@@ -22,6 +24,9 @@ class History:
         self.horizon = horizon  # without one, the steps left are not shown
         self.steps: Any = 0
         self.pulls, self.totals, self.last = np.zeros(n_arms), np.zeros(n_arms), np.zeros(n_arms + 1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(writable(state))
 
     def add(self, arm: Any, reward: Any) -> None:
         self._add(arm, -1, min(max(reward, -LARGEST), LARGEST))

@@ -60,8 +60,11 @@ class TensorBoardLogger(_Logger, gymnasium.Wrapper[Any, Any, Any, Any], RecordCo
 
     Args:
         env: A bandit under any wrappers. A plain `gymnasium.Env` needs `info["gap"]` or an attribute `means`.
-        log_dir: The folder of this TensorBoard run. Give each logger its own.
+        log_dir: The folder of this TensorBoard run. If an open logger has it, this one takes the first of
+            the subfolders `copy-1`, `copy-2` and so on that no open logger has.
         writer: In its place, a `SummaryWriter` that you have. It is flushed, and left open.
+        resume: What to do with a curve that the folder holds. True continues it, False replaces it, and
+            None replaces it with a warning.
     """
 
     _tally: Tally
@@ -72,6 +75,7 @@ class TensorBoardLogger(_Logger, gymnasium.Wrapper[Any, Any, Any, Any], RecordCo
         log_dir: str | os.PathLike[str] | None = None,
         *,
         writer: Any = None,
+        resume: bool | None = None,
     ) -> None:
         if not isinstance(env, gymnasium.Env) or (bandit := _stack.bandit_in(env)) is None:
             raise InputError(
@@ -79,8 +83,8 @@ class TensorBoardLogger(_Logger, gymnasium.Wrapper[Any, Any, Any, Any], RecordCo
                 "For a vector environment, use VectorTensorBoardLogger",
                 "env",
             )
-        output = Output(log_dir, writer)
-        RecordConstructorArgs.__init__(self, log_dir=output.log_dir, writer=None)
+        output = Output(log_dir, writer, resume)
+        RecordConstructorArgs.__init__(self, log_dir=output.log_dir, writer=None, resume=output.resume)
         gymnasium.Wrapper.__init__(self, env)
         names, n_arms = getattr(env.unwrapped, "arm_names", None), int(bandit.action_space.n)
         self._tally = Tally(output, range(n_arms) if names is None or len(names) != n_arms else list(names))
@@ -118,10 +122,11 @@ class TensorBoardLogger(_Logger, gymnasium.Wrapper[Any, Any, Any, Any], RecordCo
             tally.ended()
         tally.left = left = tally.left - 1
         if left == 0:
-            tally.point()
+            tally.when_due()
         return result
 
     def close(self) -> None:
+        """Log the current step, free the folder, and close the environment."""
         self._tally.close()
         super().close()
 
@@ -137,13 +142,14 @@ class VectorTensorBoardLogger(_Logger, VectorWrapper):
         log_dir: str | os.PathLike[str] | None = None,
         *,
         writer: Any = None,
+        resume: bool | None = None,
     ) -> None:
         if not isinstance(env, VectorEnv) or _stack.bandit_in(env) is None:
             raise InputError(
                 "env must be a vector of bandits. For a single one, use TensorBoardLogger", "env"
             )
         VectorWrapper.__init__(self, env)
-        self._tally = VectorTally(Output(log_dir, writer), env)
+        self._tally = VectorTally(Output(log_dir, writer, resume), env)
         self._direct = _stack.bandit_in(env) is env
         if not self._direct:
             _stack.probed(env, self._tally)
@@ -169,10 +175,11 @@ class VectorTensorBoardLogger(_Logger, VectorWrapper):
             tally.reward += float(np.asarray(result[1], float)[tally.pulled].sum())
         tally.left = left = tally.left - 1
         if left == 0:
-            tally.point()
+            tally.when_due()
         return result
 
     def close(self, **kwargs: Any) -> None:
+        """Log the current step, free the folder, and close the environments."""
         self._tally.close()
         super().close(**kwargs)
 

@@ -128,6 +128,7 @@ class VectorObservations(VectorWrapper):
         mask = np.asarray(_stack.reset_mask(options))
         _, info = self.env.reset(seed=seed, options=options)
         self._history.clear(mask)
+        self._idle = self._idle.copy()  # an unpickled array may be read-only
         self._idle[mask] = False
         return self._history.seen_as(self._view._features), info
 

@@ -6,11 +6,11 @@ from typing import Any, SupportsFloat
 from bandit_env._checks import InputError
 from bandit_env.envs import BanditEnv
 from bandit_env.envs._plain import gap_by_means, repeats
-from bandit_env.rl._live_curves import NO_REGRET, LiveCurves, Totals
 from bandit_env.rl._live_output import Output
+from bandit_env.rl._regret_curves import NO_REGRET, RegretCurves, Totals
 
 
-class Tally(LiveCurves):
+class Tally(RegretCurves):
     def __init__(self, output: Output, arm_names: Sequence[object]) -> None:
         super().__init__(output, arm_names, n_envs=1)
         self.pulls, self.best_pulls = [0] * len(arm_names), 0

@@ -11,8 +11,8 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from bandit_env._checks import InputError
 from bandit_env.envs._plain import listed, repeats
 from bandit_env.rl import _stack
-from bandit_env.rl._live_curves import NO_REGRET, LiveCurves, Totals
 from bandit_env.rl._live_output import Output
+from bandit_env.rl._regret_curves import NO_REGRET, RegretCurves, Totals
 
 
 def _count(arms: Any, rewards: Any, gaps: Any, counts: Any) -> float:
@@ -48,7 +48,7 @@ class _LastArm:
         pass
 
 
-class VectorTally(LiveCurves):
+class VectorTally(RegretCurves):
     def __init__(self, output: Output, envs: Any) -> None:
         bandits, core = _stack.bandit_in(envs), envs.unwrapped
         self._first_arm, n_arms = int(bandits.single_action_space.start), int(bandits.single_action_space.n)
@@ -136,8 +136,8 @@ class VectorTally(LiveCurves):
         if self._native:
             return arms
         reported, given = _field(info, "arm", np.ones(self.n_envs, bool))
-        if self._hidden and self.arm_tags and not given.any() and not self._idle.all():
-            self.arm_tags = []
+        if self._hidden and self.shows_arms and not given.any() and not self._idle.all():
+            self.shows_arms = False
             warnings.warn(
                 "pulls/<arm> is not logged, since wrappers inside this async vector change the actions. "
                 'Use a sync vector, or give the arm pulled as info["arm"]',

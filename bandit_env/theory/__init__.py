@@ -3,8 +3,8 @@
 Each theorem starts from an agent whose regret, when told the horizon T, is about c T^gamma (ln T)^delta.
 Its *loss* is the factor by which c grows under a doubling trick with restarts and the `"segment"` rule.
 A loss holds as T grows: it leaves out terms of lower order, which can matter at a short horizon.
-With `random_phase=True` it is our own result, which docs/beyond.md derives. It then holds in expectation over
-the phase, for a horizon and arms that do not depend on the phase.
+With `random_phase=True` it is not the paper's, and docs/beyond.md derives it. It then holds in expectation
+over the phase, for a horizon and arms that do not depend on the phase.
 Outside a theorem's conditions, `InputError` names the condition.
 """
 

@@ -25,7 +25,8 @@ def decomposition_lower(
 ) -> float:
     """The sum of regret(T_i - T_(i-1)) for i < L_T. On stochastic arms, `DoublingTrick` has at least this.
 
-    `regret(n)` is the regret after n steps of the agent told the horizon n.
+    L_T is `schedule.last_term(horizon)`, and `regret(n)` is the regret after n steps of the agent that was
+    told the horizon n.
 
     >>> from bandit_env.wrappers import Geometric
     >>> decomposition_lower(Geometric(100, 2), 500, regret=lambda n: n / 10)
@@ -37,7 +38,7 @@ def decomposition_lower(
 def decomposition_upper(
     schedule: Schedule | Iterable[int], horizon: int, regret: Callable[[int], float]
 ) -> float:
-    """The same sum for i <= L_T. `DoublingTrick` has at most this regret.
+    """The sum of `decomposition_lower`, but for i <= L_T. `DoublingTrick` has at most this regret.
 
     >>> from bandit_env.wrappers import Geometric
     >>> decomposition_upper(Geometric(100, 2), 500, regret=lambda n: n / 10)

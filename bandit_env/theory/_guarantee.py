@@ -11,10 +11,16 @@ from bandit_env.wrappers._phase import shifted
 
 
 class Guarantee(NamedTuple):
-    """What restarts on a schedule make of a bound."""
+    """What restarts on a schedule make of a bound.
 
-    kept: bool  # whether the rate stays the same
-    loss: float | None  # the factor on the constant of the new upper bound, if there is one
+    Attributes:
+        kept: Whether the bound keeps its rate of growth.
+        loss: The factor on the constant of the new upper bound, or None if there is no such bound.
+        text: The same in words.
+    """
+
+    kept: bool
+    loss: float | None
     text: str
 
 

@@ -49,7 +49,6 @@ def test_an_arm_without_a_label_has_had_no_pulls(agent):
     ("pulls", "totals"),
     [
         (NAMED["arm"].value_counts(), NAMED.groupby("arm")["r"].sum()),
-        (NAMED["arm"].value_counts(), [1, 3, 2]),
         ({"a": 10, "b": 30, "c": 20}, {"a": 1, "b": 3, "c": 2}),
         ((LOG["arm"] + 1).value_counts(), LOG.groupby(LOG["arm"] + 1)["r"].sum()),
         (pd.Series([10, 30, 20], [2, 0, 1]), [1, 3, 2]),
@@ -68,6 +67,14 @@ def test_names_in_an_order_of_their_own_bring_a_warning(agent):
     assert agent.unwrapped.pulls.tolist() == [10, 30, 20]
 
 
+def test_labels_that_pair_with_nothing_are_taken_by_position(agent):
+    with pytest.warns(UserWarning, match=r"\['red', 'blue', 'green'\] are taken for the arms 0 to 2"):
+        agent.add_totals([20, 20, 20], pd.Series([2, 6, 4], ["red", "blue", "green"]))
+    assert agent.unwrapped.means.tolist() == [0.1, 0.3, 0.2]
+    with pytest.warns(UserWarning, match=r"\[6, 7, 8\] are taken for the arms 0 to 2"):
+        assert agent.act(mask=pd.Series([0, 0, 1], [6, 7, 8])) == 2
+
+
 def test_many_rewards_by_label(agent):
     agent.update_many(LOG["arm"], LOG["r"].sort_values())
     assert agent.unwrapped.means.tolist() == [0.1] * 3
@@ -79,7 +86,7 @@ def test_masks_by_label(agent):
     for mask in ({2: True, 0: False, 1: False}, pd.Series([1, 0, 0], pd.Index([2, 0, 1], name="arm"))):
         assert agent.act(mask=mask) == 2
         assert agent.probabilities(mask).tolist() == [0, 0, 1]
-    for mask in ({2: True}, pd.Series([1, 0, 0], list("cab"))):
+    for mask in ({2: True}, dict(zip("cab", [1, 0, 0], strict=True)), pd.Series([1, 0], list("ca"))):
         with pytest.raises(InputError, match=r"mask has (nothing|the labels)"):
             agent.act(mask=mask)
 

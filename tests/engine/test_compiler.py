@@ -92,6 +92,23 @@ print(run(Experiment(horizon=20, repetitions=2, agents=["UCB"]))[0].engine)
     assert versions.REQUIREMENT in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("fault", "blames_numba"),
+    [("sys.modules['numba'] = None", True), ("import numba; del numba.core.cgutils.unpack_tuple", False)],
+)
+def test_a_tested_numba_is_blamed_only_if_it_cannot_be_imported(fault, blames_numba):
+    code = f"""
+import sys
+{fault}
+from bandit_env.experiments import Experiment, run
+print(run(Experiment(horizon=20, repetitions=2, agents=["UCB"]))[0].engine)
+"""
+    done = python(code, env=CACHED)
+    assert done.stdout == "gymnasium\n", done.stderr
+    assert ("pip install" in done.stderr) == blames_numba
+    assert ("a fault of bandit-env" in done.stderr) != blames_numba
+
+
 def call(formula, **fields):
     row = Packer(formula).pack(State(out=Shared(out := np.zeros(64)), **fields))
     entry(formula, row)(row.words.ctypes.data)

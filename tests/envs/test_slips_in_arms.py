@@ -1,6 +1,5 @@
 """Natural slips in a user's environment work as they were meant, or are refused."""
 
-import itertools
 import math
 
 import gymnasium
@@ -62,7 +61,7 @@ def test_means_that_give_no_regret_are_refused(told, message):
 
 
 def test_means_that_the_constructor_draws_are_drawn_for_each_repetition():
-    gaps = itertools.count(1)
+    gaps = iter(range(1, 1000))
     with pytest.warns(RuntimeWarning, match="other means after a reset with the same seed"):
         assert len(set(regrets(lambda: BernoulliBandit([0, 1 / next(gaps)])))) == 3
 

@@ -135,6 +135,18 @@ def test_currencies(style):
     assert EmpiricalBandit(rewards=[cells]).means[0] == pytest.approx(np.mean(expected))
 
 
+@pytest.mark.parametrize(
+    ("zero", "sale"),
+    [(" $-   ", " $4.50 "), ("$ -", "$ 4.50"), (" -   € ", "4.50 €"), ("CHF -", "CHF 4.50"), ("$-", "4.5")],
+)
+def test_the_zero_of_the_accounting_format(read, zero, sale):
+    assert read(f"arm,reward\na,{zero}\na,{sale}\nb,{zero}\n") == {"a": (2, 4.5), "b": (1, 0)}
+    table = RewardTable(path=saved(f"a,b\n{zero},{sale}\n{zero},{zero}\n"))
+    assert table.rewards.tolist() == [[0, 4.5], [0, 0]]
+    with pytest.raises(InputError, match="If that means 0"):  # without a currency, it may mean "unknown"
+        read(f"arm,reward\na,-\na,{sale}\n")
+
+
 def test_prices_may_name_the_arms_of_a_table():
     assert RewardTable(path=saved("$5,$10\n0,1\n1,0\n")).arm_names == ("$5", "$10")
     with pytest.raises(InputError, match="could be the arms' names"):

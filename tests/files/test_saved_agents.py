@@ -61,7 +61,7 @@ def test_a_users_class_is_passed_in(wrapper):
         (lambda text: text[:100], "cut off"),
         (lambda text: "[" * 100_000, "cut off"),
         (lambda text: '{"weights": [1]}', "is not a bandit-env agent"),
-        (lambda text: text.replace('"format_version": 3', '"format_version": 99'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 4', '"format_version": 99'), "Upgrade"),
         (lambda text: text.replace('"KLUCB"', '"this.s"'), "needs your own 'this.s'"),
         (lambda text: text.replace('"totals"', '"sums"'), "damaged"),
         (lambda text: text.replace('"pulls": [0, ', '"pulls": ['), "pulls do not fit"),

@@ -68,12 +68,12 @@ def test_unfinished_agents_pair_by_the_number_of_the_repetition():
 
 def test_heavy_tails_are_warned_of():
     usual, other = np.random.default_rng(0).normal(30, 5, (2, 100))
-    results = results_of(stuck=np.r_[usual[1:], 5000], lopsided=np.r_[usual[1:], 200], steady=other)
+    results = results_of(stuck=np.r_[usual[1:], 5000], lopsided=np.r_[usual[1:], 100], steady=other)
     with pytest.warns(UserWarning, match="stuck has a heavy tail: 1 of 100 repetitions"):
         assert "Warning" in str(results.compare("steady", "stuck"))
     with pytest.warns(UserWarning, match="differences .* heavy tail"):
         results.compare("steady", "lopsided")
-    assert "stuck: 1 of 100 repetitions carries the mean" in str(results)
+    assert "stuck: 1 of 100 repetitions moves the mean" in str(results)
     assert "heavy tail" in comparison.compare(agent("a", usual, "AFHG"), agent("b", other)).warning
 
 

@@ -50,6 +50,8 @@ def test_tensorboard_has_every_curve():
     (content,) = events("out/tb/doubled").PluginTagToContent("hparams").values()
     hparams = metadata.parse_session_start_info_plugin_data(content).hparams
     assert (hparams["schedule"].string_value, hparams["t0"].number_value) == ("geometric", 100)
+    opening = {name: hparams[name].string_value for name in sorted(hparams)[:2]}  # the tab shows five by name
+    assert opening == {"Schedule": "geometric", "Type": hparams["type"].string_value}
 
     overview = events("out/tb/_overview")
     assert curve("out/tb/_overview", "regret/lai_robbins")[1][-1] == pytest.approx(

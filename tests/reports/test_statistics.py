@@ -36,6 +36,12 @@ def test_stuck_runs_are_a_heavy_tail(size, stuck):
     assert statistics.too_skewed(values) == (size < 25 * stats.skew(values) ** 2)
 
 
+def test_a_run_that_carries_only_the_error():
+    usual = np.random.default_rng(0).normal(236, 13, 999)
+    assert str(statistics.heavy_tail(np.append(usual, 24_227))).endswith("the mean from 235 to 259")
+    assert statistics.heavy_tail(np.append(usual, 1000)) is None
+
+
 def test_one_giant_is_told_from_the_outliers_below_it():
     values = np.r_[np.linspace(45, 55, 970), np.linspace(100, 300, 29), 20_000]
     assert statistics.heavy_tail(values).few == 1

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from bandit_env import InputError
-from bandit_env._policy.agent import seed_sequence
+from bandit_env._policy.seeds import seed_sequence
 from bandit_env.agents import KLUCB, UCB, Exp3, IndexAgent, KLUCBPlusPlus
 from bandit_env.rl import BatchedAgent
 from bandit_env.wrappers import DoublingTrick

@@ -60,7 +60,7 @@ def test_a_copy_never_mixes_its_curve_with_the_originals(copied, kind, original)
     else:
         assert curve("log")[1] == [1, 2] + [2] * (original == "steps on")
         assert curve("log/copy-1") == ([3], [3])
-    assert len(list(Path("log").iterdir())) == 1 + (original != "closes")
+    assert [each.name for each in Path("log").glob("copy-*")] == ["copy-1"] * (original != "closes")
 
 
 @copiers
@@ -73,7 +73,7 @@ def test_an_agent_that_logs_its_restarts(copied):
         env.reset()
         agent = DoublingTrick(KLUCBPlusPlus, 9, [2, 10], on_restart=env.log_restart)
         play(copy.deepcopy(env.env), copied(agent))
-        assert not list(Path("log").iterdir())
+        assert not list(Path("log").rglob("events.*"))
         play(*copied((env, agent)))
     assert curve("log/copy-1", "horizon/guess") == ([2, 3], [2, 10])
 

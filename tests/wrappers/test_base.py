@@ -10,7 +10,7 @@ import pytest
 
 from bandit_env import InputError
 from bandit_env.agents import IMED, KLUCB, MOSS, UCB, UCB1, Agent, EpsilonGreedy, IndexAgent, Thompson
-from bandit_env.experiments import Experiment
+from bandit_env.experiments import Experiment, run
 from bandit_env.rl import BatchedAgent
 from bandit_env.wrappers import (
     AgentWrapper,
@@ -61,9 +61,9 @@ def test_a_wrapper_that_builds_its_agent_and_has_its_own_range():
     agent.update(0, 20)
     agent.save("agent.json")
     for each in agent, Scaled.load("agent.json"):
-        assert (each.means.tolist(), each.reward_range) == ([1, 0.5], (0, 20))
+        assert each.means.tolist() == [1, 0.5]
         each.reset()
-        assert (each.pulls.sum(), each.top) == (0, 20)
+        assert (each.pulls.sum(), each.top, each.reward_range) == (0, 20, (0, 20))
 
 
 def test_what_an_agent_tunes_as_it_plays_is_forgotten_and_what_a_user_sets_is_kept():
@@ -80,16 +80,18 @@ def test_what_an_agent_tunes_as_it_plays_is_forgotten_and_what_a_user_sets_is_ke
         assert agent.epsilon == 0.8
 
 
-def test_a_parameter_that_is_no_argument_lasts_or_is_refused():
+def test_a_parameter_that_is_no_argument_lasts():
     agent = UCB1(3, seed=0)
     agent.sigma = 0.1
     agent.save("agent.json")
     for each in agent, Agent.load("agent.json"):
         each.reset(seed=1)
-        for use in partial(SlidingWindow, window=9), lambda one: Experiment(horizon=9, agents=[one]):
-            with pytest.raises(InputError, match="sigma was assigned"):
-                use(each)
+        assert SlidingWindow(each, window=9).unwrapped.sigma == 0.1
         assert play(each, 100) == play(UCB(3, sigma=0.1, seed=1), 100)
+    agent.reset()
+    env = {"id": "BernoulliBandit", "means": [0.3, 0.5, 0.7]}
+    ours, told = run(Experiment(horizon=99, repetitions=9, env=env, agents=[agent, UCB(3, sigma=0.1)]))
+    assert ours.final_regret.tolist() == told.final_regret.tolist()
 
 
 def test_an_argument_that_another_overrules_is_refused():
@@ -118,32 +120,25 @@ def test_any_policy_with_indices_pulls_the_highest():
 
 
 def test_probabilities_under_an_act_of_ones_own():
-    class Counting(Thompson):
-        def act(self, observation=None, mask=None):
-            arm = super().act(observation, mask=mask)
-            log.append(arm)
-            return arm
-
-    class Passing(AgentWrapper):
-        def act(self, *args, **kwargs):
-            return self.agent.act(*args, **kwargs)
-
     class Drawing(Thompson):
         def act(self, observation=None):
             return int(self.rng.choice(self.n_arms, p=self.probabilities()))
 
-    class Exploring(AgentWrapper):
-        def act(self, observation=None, mask=None):
-            return 0 if self.rng.random() < 0.3 else self.agent.act()
+    class Masking(AgentWrapper):
+        def act(self, observation=None, mask=(0, 1)):
+            return self.agent.act(mask=mask)
 
-    log = []
-    for agent in Counting(2, seed=0), Passing(Thompson(2)):
-        assert agent.probabilities() == pytest.approx([0.5, 0.5])
-    assert (log, Drawing(2).act() in (0, 1)) == ([], True)
-    with pytest.warns(UserWarning, match="right only if it chooses as its base does"):
-        Drawing(2).probabilities()
-    with pytest.raises(InputError, match="Write the method probabilities"):
-        Exploring(Thompson(2)).probabilities()
+    class Stating(Masking):
+        def probabilities(self, mask=(0, 1)):
+            return super().probabilities(mask)
+
+    typed = {"AgentWrapper": AgentWrapper}
+    exec("class Whole(AgentWrapper):\n def act(self): return int(self.agent.act())", typed)
+    assert Drawing(2).act() in (0, 1)
+    for agent in Drawing(2), Masking(Thompson(2)), typed["Whole"](Thompson(2)):
+        with pytest.warns(UserWarning, match="right only if it chooses as its base does"):
+            assert agent.probabilities() == pytest.approx([0.5, 0.5])
+    assert Stating(Thompson(2)).probabilities().tolist() == [0, 1]
 
 
 def test_what_a_factory_assigns_is_its_own_at_each_restart():
@@ -154,10 +149,12 @@ def test_what_a_factory_assigns_is_its_own_at_each_restart():
 
     play(agent := DoublingTrick(tuned, 3, [4, 14]), 5)
     assert agent.unwrapped.epsilon == 0.1
+    agent.unwrapped.reset()
+    assert agent.unwrapped.epsilon == 0.1
 
 
 @pytest.mark.parametrize("wrapper", [Flipped, LateFeedback, SlidingWindow])
-def test_a_wrapped_pattern_is_told_each_horizon(wrapper):
+def test_a_wrapped_agent_is_told_each_horizon(wrapper):
     play(agent := DoublingTrick(partial(wrapper, MOSS(3, horizon=9)), 3, [20, 70]), 21)
     assert (agent.unwrapped.horizon, agent.unwrapped.pulls.sum()) == (50, 1)
 
@@ -185,7 +182,7 @@ def test_a_constructor_that_works_on_its_agents_does_so_once():
     assert agent.epsilon == 0.05
 
 
-def test_an_argument_that_a_users_wrapper_builds_on_is_refused():
+def test_an_argument_that_a_users_wrapper_builds_on_takes_effect_at_its_reset():
     class From(DoublingTrick):
         def __init__(self, n_arms, t0):
             super().__init__(EpsilonGreedy, n_arms, Geometric(t0, 2))
@@ -195,11 +192,13 @@ def test_an_argument_that_a_users_wrapper_builds_on_is_refused():
         def update(self, arm, reward):
             self.epsilon /= 2
 
-    with pytest.raises(InputError, match="builds on the value"):
-        (agent := From(3, 10)).t0 = 20
+    (agent := From(3, 10)).t0 = 20
     agent.unwrapped.epsilon = 1
-    with pytest.raises(InputError, match="epsilon was assigned inside this From"):
-        Experiment(horizon=9, agents=[agent])
+    assert agent.guess == 10
+    agent.reset()
+    (entry,) = Experiment(horizon=9, env={"id": "BernoulliBandit", "n_arms": 3}, agents=[agent])._agents
+    for each in agent, entry.build(3, 9, seed=0):
+        assert (each.guess, each.unwrapped.epsilon) == (20, 1)
     with pytest.raises(InputError, match="belongs to the EpsilonGreedy inside"):
         Shadowing(EpsilonGreedy(2)).update(0, 1)
 

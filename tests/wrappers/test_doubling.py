@@ -1,3 +1,4 @@
+import copy
 import functools
 import math
 import tracemalloc
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 from bandit_env import InputError, theory
-from bandit_env.agents import AFHG, Agent, BaSE, Exp3, KLUCBPlusPlus
+from bandit_env.agents import AFHG, OCUCB, Agent, BaSE, Exp3, KLUCBPlusPlus
 from bandit_env.experiments import Experiment, run
 from bandit_env.wrappers import DoublingTrick, Exponential, Geometric, NoRestartDoublingTrick, Restart
 from support import CARRIES_OVER, arms_for, every_policy, horizon_for, play
@@ -72,6 +73,43 @@ def test_without_restart_afhg_has_the_steps_left_to_the_term(rule, replayed):
         agent.update(t % 2, t / 7)
         told_the_term.update(t % 2, t / 7)
     np.testing.assert_array_equal(agent.unwrapped.indices(), told_the_term.indices())
+
+
+@pytest.mark.parametrize(("rule", "horizon"), [("segment", 30), ("cumulative", 40)])
+@pytest.mark.parametrize("way", ["carried", "replayed", "totals"])
+def test_without_restart_ocucb_counts_its_steps_from_the_last_guess(rule, horizon, way):
+    class Overriding(OCUCB):
+        def update(self, arm, reward):
+            super().update(arm, reward)
+
+    agent = NoRestartDoublingTrick(Overriding if way == "replayed" else OCUCB, 2, Geometric(10, 4), rule)
+    if way == "totals":
+        agent.add_totals([8, 8], [0, 8])
+    else:
+        agent.update_many([0, 1] * 8, [0, 1] * 8)
+    bonus = math.sqrt(3 / 8 * math.log(2 * horizon / (17 - 10)))
+    for each in agent, copy.deepcopy(agent):
+        np.testing.assert_allclose(each.unwrapped.indices(), [bonus, 1 + bonus])
+
+
+@pytest.mark.parametrize("rule", ["segment", "cumulative"])
+def test_without_restart_ocucb_does_not_stick(rule):
+    """With a step that runs on, 3% of these runs end with a regret of 2 x 10^7."""
+    doubling = {"schedule": "geometric", "restart": False, "horizon_rule": rule}
+    env, agents = {"id": "GaussianBandit", "means": [0, 0.2]}, [{"type": OCUCB, "doubling": doubling}]
+    (result,) = run(Experiment(horizon=10**8, repetitions=300, env=env, agents=agents))
+    assert result.engine == "compiled"
+    assert result.final_regret.max() < 2000
+
+
+@both
+def test_a_schedule_by_name(wrapper):
+    assert wrapper(KLUCBPlusPlus, 3, "geometric").schedule == Geometric()
+    (agent := wrapper(KLUCBPlusPlus, 3, [5])).schedule = "Exponential"
+    assert agent.schedule == Exponential()
+    for slip, message in (Geometric, "Call it"), ("geometrc", "Did you mean"), ("arithmetic", "no defaults"):
+        with pytest.raises(InputError, match=message):
+            wrapper(KLUCBPlusPlus, 3, slip)
 
 
 @both

@@ -3,6 +3,7 @@
 import copy
 import functools
 import itertools
+import json
 import pickle
 from functools import partial
 
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 from bandit_env import InputError
-from bandit_env.agents import KLUCB, Agent, EpsilonGreedy, RuleAgent, Thompson
+from bandit_env.agents import KLUCB, UCB, Agent, EpsilonGreedy, RuleAgent, Thompson, Uniform
 from bandit_env.experiments import Experiment, run
 from bandit_env.wrappers import (
     AgentWrapper,
@@ -120,13 +121,12 @@ class OwnUpdate(KLUCB):
 def test_an_override_of_the_choice_plays(stack, cls):
     agent = built(stack, cls)
     assert set(play(agent, 40)) == {2}
-    try:
-        assert agent.probabilities().tolist() == [0, 0, 1]
-    except InputError as error:
-        assert "does not state its probabilities" in str(error)  # noqa: PT017
-        assert cls is not OwnIndices
     if cls is OwnIndices:
+        assert agent.probabilities().tolist() == [0, 0, 1]
         assert (agent.act(mask=[1, 1, 0]), agent.probabilities(mask=[1, 1, 0])[1]) == (1, 1)
+    else:
+        with pytest.warns(UserWarning, match="does not state its probabilities"):
+            agent.probabilities()
 
 
 @every_stack
@@ -248,6 +248,55 @@ def test_copies_continue_exactly_and_reset_is_as_new(stack, cls):
     assert [play(twin, 50, seed=1) for twin in twins] == [expected] * 3
     agent.reset(seed=4)
     assert play(agent, 50) == play(built(stack, cls, seed=4), 50)
+
+
+@every_stack
+def test_a_snapshot_continues_exactly(stack):
+    play(agent := built(stack, Thompson), 31)
+    state, expected = json.loads(json.dumps(agent.state_dict(), sort_keys=True)), play(agent, 50, seed=1)
+    for each in built(stack, Thompson, seed=9), agent:
+        each.load_state_dict(state)
+        assert play(each, 50, seed=1) == expected
+
+
+@every_stack
+def test_another_stream_reseeds_what_plays(stack):
+    copies = [built(stack, Uniform) for _ in range(3)]
+    for agent, seed in zip(copies, (1, 1, 2), strict=True):
+        agent.rng = np.random.default_rng(seed)
+    first, again, other = ([agent.act() for _ in range(40)] for agent in copies)
+    assert first == again != other
+
+
+class Steering(AgentWrapper):
+    def update(self, arm, reward):
+        self.agent.update(arm, reward)
+        self.unwrapped.epsilon /= 2
+
+
+@every_stack
+def test_what_a_wrapper_assigns_inside_lasts_until_its_own_reset(stack):
+    agent = Steering(built(stack, EpsilonGreedy))
+    agent.unwrapped.epsilon = 1
+    play(agent, 30)
+    for each in (*twins_of(agent, Steering), agent):
+        each.agent.reset()
+        assert each.unwrapped.epsilon == 2**-30
+        each.reset()
+        assert each.unwrapped.epsilon == 1
+
+
+def is_built_by_a_function(stack):
+    return stack[0] in ("doubling", "no-restart") and stack[-1] in ("late", "bare", "own")
+
+
+@pytest.mark.parametrize(
+    "stack", [each for each in STACKS if not (each in REFUSED or is_built_by_a_function(each))], ids="/".join
+)
+def test_the_policy_is_told_the_scale_of_the_rewards(stack):
+    env = {"id": "GaussianBandit", "means": [0.0, 0.1, 0.2], "sigma": 0.1}
+    (entry,) = Experiment(horizon=9, env=env, agents=[Noting(built(stack, UCB))])._agents
+    assert entry.build(3, 9, seed=0).unwrapped.sigma == 0.1
 
 
 def regret(agent, repetitions=2):

@@ -32,7 +32,7 @@ def check(site: Any, expression: Any) -> None:
 
 
 def check_store(site: Any, statement: Any) -> None:
-    """For `target[index] = value`."""
+    """Emit the checks for the statement `target[index] = value`."""
     name = "index_var" if hasattr(statement, "index_var") else "index"
     target, index = statement.target, getattr(statement, name)
     _check_whole(site, target, statement.value)
@@ -74,7 +74,7 @@ def _check_casting(site: Any, expression: Any) -> None:
 
 
 def _operand_for(site: Any, target: Any, operand: Any) -> Any:
-    """The operand, once it is known to broadcast to the target and not to overlap it."""
+    """Check that an operand broadcasts to the target array, and return it, or a copy if the two overlap."""
     if not _is_array(site, operand) or operand.name == target.name:
         return operand
     builder = site.builder
@@ -118,7 +118,7 @@ def _is_whole(array: Any) -> bool:
 
 
 def _check_whole(site: Any, target: Any, stored: Any) -> None:
-    """NumPy too would drop the fraction, but in a policy's state that is a slip."""
+    """Refuse to store a fraction in an integer array of a state, where NumPy would silently round it."""
     holder, kind, name = site.kind(target), site.kind(stored), site.field(target)
     holder = getattr(holder, "array_type", holder)
     if not (name and isinstance(_element(holder), types.Integer) and isinstance(_element(kind), types.Float)):

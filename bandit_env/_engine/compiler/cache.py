@@ -7,15 +7,17 @@ from pathlib import Path
 
 from bandit_env._exact.cache import _folders, _is_trusted
 from bandit_env._files import atomic
+from bandit_env._files.paths import user_path
 
 LARGEST_BYTES = 2**27  # of all files together
 _SUFFIX = ".code"
 
 
 def folders() -> list[Path]:
-    """Where to look, and in which order to try writing."""
+    """The folders of the cache, in the order in which they are searched and tried for writing."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    return [each / "compiled" for each in ([Path(chosen, "bandit-env")] if chosen else _folders())]
+    roots = [user_path("NUMBA_CACHE_DIR", chosen) / "bandit-env"] if chosen else _folders()
+    return [each / "compiled" for each in roots]
 
 
 def _checksum(name: str, content: bytes) -> bytes:
@@ -45,7 +47,7 @@ def save(name: str, content: bytes) -> None:
 
 
 def _trim(folder: Path) -> None:
-    """Delete the files that have been unused for longest, until the rest fit."""
+    """Delete the files that have been unused for longest, until the rest fit in `LARGEST_BYTES`."""
     files = []
     for each in os.scandir(folder):
         with contextlib.suppress(OSError):  # another process may be trimming too

@@ -86,7 +86,7 @@ def add_to_error(typing: Any, number: Any) -> Any:
 
 @contextlib.contextmanager
 def one_deeper(context: Any, builder: Any) -> Iterator[None]:
-    """Emit a call that may be recursive in here."""
+    """Count the depth of the call that is emitted inside this block, and raise if it recurses too deeply."""
     key = builder.ptrtoint(internals.c_function(builder, "bandit_env_depth", ir.VoidType(), []), WORD)
     store = internals.c_function(builder, "bandit_env_set", ir.IntType(32), [WORD, WORD])
     depth = builder.call(internals.c_function(builder, "bandit_env_get", WORD, [WORD]), [key])
@@ -102,7 +102,7 @@ def forget_error() -> None:
 
 
 def raise_at_its_line(error: Exception) -> NoReturn:
-    """Raise what compiled code has just raised, with the user's line in the traceback or in the reason."""
+    """Raise the error of compiled code again, with the user's line in its traceback or its message."""
     noted = dict(vars(_latest))
     forget_error()
     error.args += tuple(noted.get("numbers", ()))

@@ -35,7 +35,7 @@ def _may_be_read_first(name: str, blocks: Any, uses: Any, definitions: Any) -> b
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _FlagAssignments(FunctionPass):  # type: ignore[misc]
-    """Give a flag to each variable that may be read before it is assigned, and read the flag first."""
+    """A compiler pass that makes reading a variable before its assignment an error, as it is in Python."""
 
     _name = "bandit_env_flag_assignments"
 
@@ -74,7 +74,7 @@ class _FlagAssignments(FunctionPass):  # type: ignore[misc]
 
 
 class _CheckedLower(Lower):  # type: ignore[misc]
-    """It emits each statement after its checks, to which it is the `site`."""
+    """Numba's code generator, with our checks before each statement. The checks receive it as `site`."""
 
     def lower_inst(self, statement: Any) -> None:
         current, known = self.builder.block, len(self.function.blocks)
@@ -101,7 +101,7 @@ class _CheckedLower(Lower):  # type: ignore[misc]
         internals.raise_unless(self.context, self.builder, condition, error, message)
 
     def stand_in(self, variable: Any, value: Any, kind: Any) -> Any:
-        """A variable with this value, to put in the statement in the place of the other."""
+        """A new variable that holds `value`, for a check to put in the statement in place of `variable`."""
         new = variable.scope.redefine("$stand_in", variable.loc)
         self.fndesc.typemap[new.name], self._stand_ins[new.name] = kind, value
         return new
@@ -141,7 +141,7 @@ class _CheckedLower(Lower):  # type: ignore[misc]
                 self._check_call(expression)
 
     def _check_field(self, statement: Any) -> None:
-        """Compiled code would cut a float down to fit an integer, where Python keeps it."""
+        """Refuse a float for an integer field, where compiled code would round it and Python would not."""
         state, name, given = self.kind(statement.target), statement.attr, self.kind(statement.value)
         if isinstance(state, StateType) and not state.can_hold(name, given):
             kind = state.fields[name].kind
@@ -161,7 +161,7 @@ class _CheckedLower(Lower):  # type: ignore[misc]
             self.afterwards.enter_context(call_stack.one_deeper(self.context, self.builder))
 
     def _note_line(self, block: Any, line: int) -> None:
-        """If the block returns an error, let it say where. The adapters around formulas say nothing."""
+        """If this block of a user's function returns an error, emit code that notes the line of the error."""
         last, code = block.terminator, self.func_ir.func_id.code
         if not isinstance(last, llvm.Ret) or getattr(last.return_value, "constant", None) in _NO_ERROR:
             return

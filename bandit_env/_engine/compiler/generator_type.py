@@ -2,7 +2,7 @@
 
 Its methods call NumPy's own C samplers, which NumPy exports for such use. So they take no time to compile,
 and they give the very numbers that the same call gives in Python. Parameters are numbers or arrays of one
-dimension, and `size` is one integer. The generator must run on SFC64, whose step is inlined.
+dimension, and `size` is one integer. A simulation's generator runs on SFC64, whose step is inlined.
 """
 
 import ctypes
@@ -59,10 +59,11 @@ class GeneratorType(types.Type):  # type: ignore[misc]
 
 held_as(GeneratorType, WORD.as_pointer())
 GENERATOR = GeneratorType("Generator")
+ANY_GENERATOR = GeneratorType("AnyGenerator")  # such as an agent's own, which need not run on SFC64
 
 
-def address_of(rng: np.random.Generator) -> int:
-    if not isinstance(rng.bit_generator, np.random.SFC64):
+def address_of(rng: np.random.Generator, kind: GeneratorType = GENERATOR) -> int:
+    if kind is GENERATOR and not isinstance(rng.bit_generator, np.random.SFC64):
         raise NotCompilable("a formula is given a random generator as a parameter. Use its argument rng")
     return int(rng.bit_generator.ctypes.bit_generator.value)
 
@@ -73,7 +74,7 @@ def _symbol(method: str) -> str:
 
 @functools.cache
 def link_samplers() -> None:
-    """Let compiled code, new or cached, find the samplers."""
+    """Tell LLVM the addresses of NumPy's C samplers, which both new and cached code call."""
     library = ctypes.CDLL(np.random._generator.__file__)
     for name in map(_symbol, _REAL | _WHOLE):
         if not hasattr(library, name):
@@ -98,14 +99,14 @@ def _uniform(builder: Any, rng: Any) -> Any:
 
 
 def _sampler(method: str) -> Any:
-    """`draw(rng, parameters)`, for a tuple of numbers."""
+    """A compiled function `draw(rng, parameters)` that draws one number as this `Generator` method does."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         rng, given = (
             arguments[0],
             [builder.extract_value(arguments[1], i) for i in range(len(signature.args[1]))],
         )
-        if method == "random":
+        if method == "random" and signature.args[0] == GENERATOR:
             return _uniform(builder, rng)
         if method == "uniform":
             given[1] = builder.fsub(given[1], given[0])
@@ -140,7 +141,10 @@ def _defined(text: str, **scope: Any) -> Any:
 
 
 def _add(method: str, parameters: str, valid: str) -> None:
-    """Numba wants the very signature of each method, so the functions are generated as text."""
+    """Make this method of `Generator` available in compiled code.
+
+    Numba needs a function with exactly the method's signature, so that function is generated as text.
+    """
     names = [each.partition("=")[0] for each in parameters.split(", ") if each]
     head = f"def method({', '.join(filter(None, ['rng', parameters, 'size=None']))}):\n"
     draw = _sampler(method)

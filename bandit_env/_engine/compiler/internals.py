@@ -68,19 +68,27 @@ INLINED = {"pipeline_class": _Inlined}
 
 
 def machine() -> str:
-    """What machine code depends on, beside its source and the versions of Numba and NumPy."""
+    """The processor, LLVM and Python ABI that machine code is built for. They are in its cache key."""
     processor = cpu_target.target_context.codegen().magic_tuple()
     return repr([processor, llvmlite.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")])
 
 
 def serialized(result: Any) -> bytes | None:
-    """None if the code holds the address of a large array, or is recursive, when loading it would abort."""
+    """The compiled function as bytes for the cache, or None if it cannot be stored.
+
+    Code cannot be stored if it holds the address of a large array or is recursive, since loading it would
+    abort the process.
+    """
     content = b"" if result.library.has_dynamic_globals else bytes(dumps(result._reduce()))
     return content if content and b".numba.unresolved$" not in content else None
 
 
 def restored(content: bytes, is_ours: bool) -> Any:
-    """Our own formulas need only Numba's runtime. Loading all its implementations takes a quarter second."""
+    """Load a compiled function from the bytes that `serialized` gave.
+
+    Built-in formulas need only Numba's runtime, which spares the quarter second that loading all of Numba's
+    implementations takes.
+    """
     if is_ours:
         rtsys.initialize(cpu_target.target_context)
     else:
@@ -98,7 +106,7 @@ def address_of(result: Any) -> int:
 
 
 def entry_point(result: Any) -> Callable[..., Any]:
-    """What Python calls. It does not check the types of its arguments."""
+    """The function by which Python calls this compiled code. It does not check the types of its arguments."""
     entry: Callable[..., Any] = result.entry_point
     return entry
 

@@ -39,7 +39,7 @@ _LEFT_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names} - {"__mai
 
 @functools.cache
 def _toolchain() -> str:
-    """All else that decides the machine code."""
+    """A hash of all that decides the machine code apart from the formula: versions, machine and compiler."""
     sources = []
     checks = array_checks, call_stack, checked, number_checks
     for module in (*checks, generator_type, internals, state_type, sys.modules[__name__]):
@@ -65,7 +65,7 @@ def _names(code: CodeType) -> set[str]:
 
 
 def _copy(function: FunctionType, tag: str) -> FunctionType:
-    """The function under a new name, and with nothing yet in its globals and closure."""
+    """A copy of the function whose name ends in `tag`, and whose globals and closure are still empty."""
     cells = tuple(CellType() for _ in function.__closure__ or ())
     copy = FunctionType(function.__code__, {"__name__": __name__}, function.__name__, None, cells or None)
     copy.__module__, copy.__qualname__ = __name__, f"{re.sub(r'[<>]', '', function.__name__)}_{tag}"
@@ -104,7 +104,7 @@ class _Linker:
         return self._function(function) if isinstance(function, FunctionType) else value
 
     def _namespace(self, holder: Any, names: set[str]) -> ModuleType:
-        """A stand-in for a module or a class, as in `helpers.bonus(x)`."""
+        """A stand-in for a module or a class, whose functions are compiled. It serves `helpers.bonus(x)`."""
         key = holder, frozenset(names)
         if key not in self._copies:
             self._copies[key] = stand_in = ModuleType(holder.__name__)
@@ -134,7 +134,7 @@ _results: dict[tuple[str, Any], Any] = {}
 
 
 def compiled(function: Any, signature: Any, entry: bool = False) -> Any:
-    """Numba's result for the function. Python can call an `entry`, which then runs without the GIL."""
+    """Compile the function, or load it from the cache. With `entry`, Python can call it, without the GIL."""
     function = getattr(function, "py_func", function)
     with versions.importing():
         _toolchain()
@@ -148,7 +148,7 @@ def compiled(function: Any, signature: Any, entry: bool = False) -> Any:
 
 @contextlib.contextmanager
 def _without_collections() -> Iterator[None]:
-    """Numba makes so many objects that the garbage collector would add a tenth to its time."""
+    """Pause the garbage collector, which would add a tenth to the time that Numba takes to compile."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

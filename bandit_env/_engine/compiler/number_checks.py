@@ -1,4 +1,4 @@
-"""Python's integers have no bound, and compiled ones have 64 bits. `site` is described in checked.py."""
+"""Checks that integers do not outgrow the 64 bits of compiled code. `site` is described in checked.py."""
 
 import math
 import operator
@@ -17,7 +17,7 @@ _TOO_LARGE = "an integer outgrows 64 bits. Use a float for it"
 
 
 def check(site: Any, expression: Any, result: Any) -> None:
-    """`result` is the type of the expression."""
+    """Emit a check if the expression is integer arithmetic that can overflow. `result` is its type."""
     if expression.op in ("binop", "inplace_binop"):
         function = expression.fn if expression.op == "binop" else expression.immutable_fn
         operands = [expression.lhs, expression.rhs]
@@ -35,7 +35,7 @@ def check(site: Any, expression: Any, result: Any) -> None:
 
 
 def _is_whole(kind: Any) -> bool:
-    """Unsigned words are left alone, since they wrap around in NumPy too."""
+    """Whether this is a type of integers to check. `uint64` is not, since it wraps around in NumPy too."""
     return isinstance(kind, types.Integer | types.Boolean) and kind != types.uint64
 
 

@@ -33,13 +33,13 @@ _TYPES = {
 
 
 class Shared(NamedTuple):
-    """An array that compiled code works on where it is. So is any read-only one; others are copied."""
+    """Marks an array that compiled code uses where it is. Other writable arrays are copied into the row."""
 
     array: NDArray[Any]
 
 
 class Row(NamedTuple):
-    """A packed state. As a field of another state, it is copied into that one's row."""
+    """A state as 64-bit words, with its layout. If it is a field of another state, that row gets a copy."""
 
     words: Words
     layout: tuple[Field, ...]
@@ -49,7 +49,7 @@ class Row(NamedTuple):
     keeps: list[Any]  # what they point to
 
     def view(self, name: str, words: Words) -> Any:
-        """A float field of this row's layout, in one row of words or in many."""
+        """The field `name` as floats, in `words`, which are one or many rows of this row's layout."""
         return words[..., self.spans[name]].view(np.float64)
 
 
@@ -59,9 +59,10 @@ def _state_type(layout: tuple[Field, ...]) -> StateType:
 
 
 @functools.cache
-def _formula_type(signature: Signature) -> FormulaType:
+def _formula_type(signature: Signature, generator: Any) -> FormulaType:
+    kinds = _TYPES | {Generator: generator}
     takes = (
-        StateType if each is State or isinstance(each, State) else _TYPES[each] for each in signature.takes
+        StateType if each is State or isinstance(each, State) else kinds[each] for each in signature.takes
     )
     return FormulaType(_TYPES[signature.returns], tuple(takes))
 
@@ -75,7 +76,10 @@ _own_names = functools.cache(names_read)
 
 
 def _seen_by(formula: Formula, layout: tuple[Field, ...]) -> StateType:
-    """Only the fields that the formula names, so that one compiled copy serves all states that have those."""
+    """The type of the state as the formula sees it, which has only the fields that the formula names.
+
+    One compiled copy of the formula then serves every state that has those fields in the same places.
+    """
     read = _own_names if is_built_in(formula) else names_read
     names = {name for each in TOGETHER.get(formula, [formula]) for name in read(each)}
     return _state_type(tuple(field for field in layout if field.name in names))
@@ -87,11 +91,12 @@ class Packer:
     A formula is left out unless its name is read by one of `callers`, or by a formula that they reach.
     """
 
-    def __init__(self, *callers: Formula) -> None:
+    def __init__(self, *callers: Formula, generator: Any = generator_type.GENERATOR) -> None:
         if numba.config.DISABLE_JIT:
             raise NotCompilable("NUMBA_DISABLE_JIT is set")
         self._names = functools.cache(lambda each: (_own_names if is_built_in(each) else names_read)(each))
         self._called = frozenset[str]().union(*map(self._names, callers))
+        self._generator = generator  # the type of the formulas' parameter `rng`
         self.memo_side = 0  # the longest side that the table of a Memo may have
         self._addresses: dict[tuple[Formula, StateType], int] = {}
 
@@ -105,7 +110,7 @@ class Packer:
             word, outside = len(head), False
             value: Any = self._table_for(given) if isinstance(given, Memo) else given
             if signature := signature_of(state, name):
-                kind, cells = _formula_type(signature), [0]
+                kind, cells = _formula_type(signature, self._generator), [0]
                 formulas += [(word, value, signature)] * (value is not None and name in called)
             elif isinstance(value, State | Row):
                 row = value if isinstance(value, Row) else self.pack(value, called)
@@ -170,6 +175,8 @@ class Packer:
     def _type_of(self, taken: Any, formula: Formula, layout: tuple[Field, ...]) -> Any:
         if isinstance(taken, State):
             return self.pack(taken).interface
+        if taken is Generator:
+            return self._generator
         return _seen_by(formula, layout) if taken is State else _TYPES[taken]
 
 
@@ -212,7 +219,7 @@ def _as_words(array: NDArray[Any]) -> Words:
 
 
 def entry(formula: Formula, row: Row) -> Callable[[int], None]:
-    """`formula(state)`, for Python to call with the address of a row that is laid out as this one is."""
+    """Compile `formula(state)` for Python, which calls it with the address of a row of this layout."""
     signature = types.none(_seen_by(formula, row.layout))
     compiled = internals.entry_point(linking.compiled(formula, signature, entry=True))
 

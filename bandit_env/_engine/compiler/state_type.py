@@ -41,7 +41,7 @@ class StateType(types.Type):  # type: ignore[misc]
         super().__init__(f"State_{hashlib.sha256(repr(fields).encode()).hexdigest()[:12]}")
 
     def can_hold(self, name: str, given: Any) -> bool:
-        """Whether the field keeps such a value whole."""
+        """Whether the field `name` can hold a value of the type `given` without rounding it."""
         widths = (types.Boolean, types.Integer, types.Float)
         kind = self.fields[name].kind
         if isinstance(kind, types.Array):
@@ -52,7 +52,7 @@ class StateType(types.Type):  # type: ignore[misc]
 
 
 class FormulaType(types.Callable):  # type: ignore[misc]
-    """The address of a compiled formula. Where it takes a state, any state will do."""
+    """The type of a compiled formula's address. A parameter that is a state accepts a state of any layout."""
 
     def __init__(self, returns: Any, takes: tuple[Any, ...]) -> None:
         self.returns, self.takes = returns, takes
@@ -116,7 +116,7 @@ def _cell(builder: Any, row: Any, word: int, kind: Any = WORD) -> Any:
 
 
 def _fixed(builder: Any, row: Any, word: int) -> Any:
-    """A word that no formula changes, so that LLVM may load it once, outside a loop."""
+    """Load a word of the row that never changes, and tell LLVM so, so that it is loaded outside loops."""
     value = builder.load(_cell(builder, row, word))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value

@@ -1,4 +1,4 @@
-"""A `State` in Python beside its row of words, so that one formula can be run on both."""
+"""A `State` in Python together with its row of words, so that a formula can be run on each of them."""
 
 import ctypes
 import pickle
@@ -49,14 +49,14 @@ class Twin:
             yield from each.family()
 
     def to_words(self, names: Any = None) -> None:
-        """Copy these fields from Python, or all, with those of the states inside."""
+        """Copy these fields from the Python state to the row. By default, copy all, in inner states too."""
         for name in self.views if names is None else names:
             self.views[name][...] = getattr(self.state, name)
         for each in self.inner.values() if names is None else ():
             each.to_words()
 
     def to_python(self, names: Any = None) -> None:
-        """The reverse. Lists and arrays are filled in place, since a formula under way may hold them."""
+        """Copy fields from the row to Python. Arrays are filled in place, since a formula may hold them."""
         for name in self.views if names is None else names:
             view, value = self.views[name], getattr(self.state, name)
             if not view.ndim:
@@ -73,12 +73,12 @@ class Twin:
         ]
 
     def compiled(self, name: str) -> Callable[..., Any]:
-        """That formula's machine code. It takes an address in the place of each state and generator."""
+        """The compiled formula of this name. It takes an address in the place of each state and generator."""
         signature = signature_of(self.state, name)
         assert signature
         takes = [_C_TYPES.get(each, ctypes.c_void_p) for each in signature.takes]
         # Numba's convention: room for the result and for an error come first, and a status is returned.
-        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *takes)
+        prototype = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *takes)
         function, error = prototype(int(self.words[self._places[name]])), (ctypes.POINTER(_Error) * 1)()
         returns = signature.returns
         room: Any = (_C_TYPES.get(returns, ctypes.c_double) * 2)()

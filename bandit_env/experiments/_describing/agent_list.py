@@ -8,8 +8,9 @@ from typing import Any
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env.experiments._describing import arguments as _arguments
+from bandit_env.experiments._describing.agent_objects import as_table
 from bandit_env.experiments._describing.agent_sweep import AgentSweep, Load
-from bandit_env.experiments._describing.agent_table import AgentTable, as_table
+from bandit_env.experiments._describing.agent_table import AgentTable
 from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._describing.sweep import opened
 from bandit_env.wrappers._timing import Timing

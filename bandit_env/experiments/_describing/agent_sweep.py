@@ -8,7 +8,8 @@ from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._reports import sweep_labels
 from bandit_env.experiments._describing import arguments as _arguments
-from bandit_env.experiments._describing.agent_table import AgentTable, as_table, factory_of
+from bandit_env.experiments._describing.agent_objects import as_table
+from bandit_env.experiments._describing.agent_table import AgentTable, factory_of
 from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._describing.sweep import Sweep, opened
 

@@ -8,27 +8,35 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from bandit_env import _checks, _limits, agents
 from bandit_env._checks import InputError
 from bandit_env._formulas.state import NotCompilable
 from bandit_env._policy.agent import abilities_of, range_error
-from bandit_env._policy.tuning import Tunable
+from bandit_env._policy.containers import copied
+from bandit_env._policy.recipe import Recipe, create, fresh, holds_agents, recipe_of
 from bandit_env.agents import Agent
 from bandit_env.experiments._describing import agent_labels
 from bandit_env.experiments._describing import arguments as _arguments
-from bandit_env.experiments._describing.env_facts import told_to_detector, told_to_policy
+from bandit_env.experiments._describing.agent_objects import ASSIGNED, UNKNOWN, as_table
+from bandit_env.experiments._describing.env_facts import (
+    Facts,
+    facts_of,
+    tell_inside,
+    told_to_detector,
+    told_to_policy,
+)
 from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._describing.own_code import OwnCode, running
 from bandit_env.experiments._describing.wrapping import (
-    FORGETTING,
-    SUPPLIED,
     Doubling,
     Forgetting,
     timing_from,
     timing_table,
 )
-from bandit_env.wrappers import AgentWrapper, DoublingTrick, LateFeedback, NoRestartDoublingTrick
-from bandit_env.wrappers._base import layers, new_agent, settings_inside
+from bandit_env.wrappers import AgentWrapper, DoublingTrick, LateFeedback
+from bandit_env.wrappers._base import layers
 from bandit_env.wrappers._phase import PHASES, shifted
 from bandit_env.wrappers._timing import Timing
 
@@ -38,61 +46,8 @@ AGENTS: dict[str, type[Agent]] = {
     if getattr(cls := getattr(agents, name), "__module__", "").startswith("bandit_env.agents.")
 }
 _ALIASES = {"random": "Uniform"}
-UNKNOWN = "unknown"
+_EDITABLE = np.ndarray, list, dict, set
 _SUPPLIED = ("n_arms", "horizon", "seed")
-
-
-def as_table(given: Any) -> dict[str, Any]:
-    """From Python an entry may also be a name, a class, a partial, or an agent to take as the pattern."""
-    if type(given) is LateFeedback:
-        if isinstance(given.agent, LateFeedback):
-            raise InputError("one LateFeedback is inside another. Give the batch and the delay to one")
-        return as_table(given.agent) | {"feedback": given._timing._asdict()}
-    if type(given) in FORGETTING.values():
-        return _with_settings(
-            _forgetting_table(type(given), {"horizon": UNKNOWN} | given._pattern_arguments()), given
-        )
-    if isinstance(given, functools.partial) and given.func in FORGETTING.values():
-        return _forgetting_table(given.func, dict(zip(SUPPLIED, given.args, strict=False)) | given.keywords)
-    if type(given) in (DoublingTrick, NoRestartDoublingTrick):
-        return _with_settings(as_table(given._factory) | {"doubling": Doubling.of(given)._asdict()}, given)
-    if (
-        isinstance(given, AgentWrapper)
-        and not given._was_given_agent()
-        and (inside := settings_inside(given))
-    ):
-        raise InputError(
-            f"{' and '.join(inside)} was assigned inside this {type(given).__name__}, and an experiment "
-            "builds new agents from its arguments alone. Give the value there"
-        )
-    if isinstance(given, Agent):
-        arguments = {name: value for name, value in given._pattern_arguments().items() if name != "n_arms"}
-        untold = {"horizon": UNKNOWN} if _checks.parameters(type(given)).get("horizon") else {}
-        return {"type": type(given)} | untold | {k: v for k, v in arguments.items() if v is not None}
-    table = (
-        {"type": given} if isinstance(given, str) or callable(given) else _arguments.table("an agent", given)
-    )
-    while isinstance(partial := table.get("type"), functools.partial) and not partial.args:
-        table = partial.keywords | table | {"type": partial.func}
-    return table
-
-
-def _with_settings(table: dict[str, Any], wrapper: AgentWrapper) -> dict[str, Any]:
-    """The table, with what has been assigned to the agents inside a wrapper that builds them."""
-    for layer in layers(wrapper)[1:]:
-        if isinstance(layer, Tunable) and layer._pattern_arguments() and layer._assigned:
-            assigned = {k: v for k, v in layer._assigned.items() if k not in wrapper._TOLD_ANEW}
-            is_keyed = type(layer) in FORGETTING.values() and "forgetting" in table
-            table = table | ({"forgetting": table["forgetting"] | assigned} if is_keyed else assigned)
-    return table
-
-
-def _forgetting_table(wrapper: Any, arguments: dict[str, Any]) -> dict[str, Any]:
-    kind = next(key for key, each in FORGETTING.items() if each is wrapper)
-    keys = {kind: _checks.parameters(wrapper)[kind].default}
-    keys |= {name: value for name, value in arguments.items() if name not in SUPPLIED and value is not None}
-    table = {key: value for key, value in as_table(arguments.get("agent")).items() if key != "horizon"}
-    return table | {key: arguments[key] for key in arguments.keys() & {"horizon"}} | {"forgetting": keys}
 
 
 def factory_of(given: Any, load: Callable[[str, str], Any]) -> tuple[str, Callable[..., Agent]]:
@@ -119,6 +74,10 @@ def factory_of(given: Any, load: Callable[[str, str], Any]) -> tuple[str, Callab
     return given, found
 
 
+def _as_recipe(value: Any) -> Any:
+    return recipe_of(value) if isinstance(value, Agent) else value
+
+
 def _shown(type_name: str, factory: Callable[..., Agent]) -> str:
     return _arguments.name_of(factory) if type_name.startswith(_arguments.UNWRITABLE) else type_name
 
@@ -138,6 +97,8 @@ class AgentTable:
     has_own_feedback: bool = False  # in place of the experiment's
     group: str = ""  # the label that it shares with the other agents of its sweep
     swept: dict[str, Any] = dataclasses.field(default_factory=dict)  # its values in that sweep
+    assigned: Recipe | None = None  # the settings of an agent from Python that are none of its arguments
+    facts: Facts = dataclasses.field(default_factory=dict)  # of the environment, for the policies inside it
     by_type: bool = False  # whether only types tell it from another agent of the experiment, as 5 from 5.0
     with_own_code: int = 1  # how many of the experiment's agents run the user's code, or play the user's arms
 
@@ -148,6 +109,7 @@ class AgentTable:
             mistyped = next((key for key in given if _checks.plain(str(key)) in ("type", "id", "name")), None)
             raise InputError("an agent needs the key 'type', such as type = \"KLUCB\"", mistyped)
         name, factory = factory_of(given.pop("type"), load)
+        assigned = given.pop(ASSIGNED) if isinstance(given.get(ASSIGNED), Recipe) else None
         label = _checks.text("label", given.pop("label")) if "label" in given else ""
         with _checks.within("doubling"):
             doubling = Doubling.from_table(given.pop("doubling")) if "doubling" in given else None
@@ -181,11 +143,13 @@ class AgentTable:
         label = label or " ".join(
             [agent_labels.of_policy(agent_labels.stem_of(name, factory), given, told), *around]
         )
-        given = told_to_policy(factory, env, given) | given
+        given = told_to_policy(factory, facts := facts_of(env), given) | given
+        factory, given = copied((factory, given), _as_recipe)
         forgetting = forgetting and told_to_detector(forgetting, env, given)
         arguments = _arguments.with_defaults(factory, given, _SUPPLIED)
         late = None if feedback is None or feedback.is_prompt else feedback
-        return cls(label, name, factory, arguments, told, doubling, forgetting, late, feedback is not None)
+        entry = cls(label, name, factory, arguments, told, doubling, forgetting, late, feedback is not None)
+        return dataclasses.replace(entry, assigned=assigned, facts=facts)
 
     @property
     def stem(self) -> str:
@@ -208,8 +172,16 @@ class AgentTable:
         return dataclasses.replace(self, feedback=feedback)
 
     def build(self, n_arms: int, horizon: int, seed: int) -> Agent:
-        """The wrappers, from the innermost: forgetting, doubling and feedback."""
-        factory, arguments = self.factory, self.arguments
+        """A new agent. The wrappers are, from the innermost: forgetting, doubling and feedback."""
+        agent = self._built_untold(n_arms, horizon, seed)
+        tell_inside(self._inside_wrappers(agent), self.facts)
+        if not self.feedback:
+            return agent
+        with _checks.within("feedback"):
+            return LateFeedback(agent, *self.feedback, seed=seed)
+
+    def _built_untold(self, n_arms: int, horizon: int, seed: int) -> Agent:
+        factory, arguments = fresh((self.factory, self.arguments), functools.partial(self.factory).func, seed)
         if self.forgetting:
             factory = functools.partial(self.forgetting.wrapper, functools.partial(factory, **arguments))
             arguments = self.forgetting.arguments
@@ -217,11 +189,14 @@ class AgentTable:
             agent: Agent = self.doubling.around(functools.partial(factory, **arguments), n_arms, seed)
         else:
             told = None if self.told == UNKNOWN else self.told or horizon
-            agent = new_agent(factory, arguments, n_arms=n_arms, horizon=told, seed=seed)
-        if not self.feedback:
-            return agent
-        with _checks.within("feedback"):
-            return LateFeedback(agent, *self.feedback, seed=seed)
+            agent = create(factory, arguments, n_arms=n_arms, horizon=told, seed=seed)
+        if self.assigned:
+            self.assigned.pass_on(self._inside_wrappers(agent), seed)
+        return agent
+
+    def _inside_wrappers(self, agent: Agent) -> Any:
+        """What the factory has built, without the doubling and the forgetting that the table adds."""
+        return layers(agent)[bool(self.doubling) + bool(self.forgetting)]
 
     def try_out(self, env: EnvTable, horizon: int) -> None:
         """Refuse now what would fail later."""
@@ -265,6 +240,7 @@ class AgentTable:
             "forgetting": self.forgetting and self.forgetting.arguments,
             "doubling": self.doubling and self.doubling.table(),
             "feedback": self.feedback and timing_table(self.feedback),
+            ASSIGNED: self.assigned,
         }
         return {key: table for key, table in tables.items() if table}
 
@@ -289,6 +265,25 @@ class AgentTable:
             same.add("family")
         return {key: value for key, value in table.items() if key not in (*same, "label")}
 
+    def correction(self, n_arms: int, horizon: int) -> str | None:
+        """What has been corrected in this agent's play, so that results of earlier releases do not serve."""
+        if not (code := self.own_code()) and not (self.doubling and not self.doubling.restart):
+            return None
+        with running([code]):
+            agent = self._built_untold(n_arms, horizon, seed=0)
+            able, is_told = abilities_of(agent), tell_inside(self._inside_wrappers(agent), self.facts)
+        whole = functools.partial(self.factory, **self.arguments)
+        given = [*whole.args, *whole.keywords.values()]
+        may_be_edited = able.not_compiled and any(isinstance(each, _EDITABLE) for each in given)
+        if self.assigned or is_told or may_be_edited or holds_agents(given):
+            return (
+                "the agents, arrays and containers that it is given now start new in each repetition, and a "
+                "policy inside it is told the family and sigma of the rewards"
+            )
+        if self.doubling and not self.doubling.restart and able.counts_anew:
+            return "without restarts, OCUCB now counts its steps anew from each guess, since it could stick"
+        return None
+
     def source_digest(self) -> str:
         """A hash of the text of its own class or function. It serves where fingerprints cannot."""
         return _arguments.digest(_arguments.source_of(self.factory))
@@ -310,7 +305,7 @@ def segments_of(agent: Agent, horizon: int) -> list[tuple[int, int]]:
     agent = agent.agent if isinstance(agent, LateFeedback) else agent
     if not isinstance(agent, DoublingTrick):
         return []
-    is_shifted = agent._phase is not None
+    is_shifted = agent._clock.phase is not None
     limit = _limits.RESTARTS_IN_A_PHASE if is_shifted else _limits.RESTARTS
     if agent.schedule._rough_restarts(horizon) < 1.01 * _limits.RESTARTS:  # spares 100,000 exact terms
         terms = shifted(agent.schedule, 0) if is_shifted else agent.schedule

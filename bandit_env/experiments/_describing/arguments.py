@@ -18,6 +18,7 @@ import numpy as np
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._marks import as_written
 
 UNWRITABLE = "<Python object "
 
@@ -96,7 +97,7 @@ def written(value: Any) -> Any:
     if isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, os.PathLike):
-        return os.path.abspath(value)
+        return os.path.abspath(os.path.expanduser(value))
     if isinstance(value, Mapping):
         return {str(key): written(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
@@ -150,7 +151,7 @@ def source_of(factory: Any) -> str:
     """The text of a user's class or function, without what it calls. Stored runs hold hashes of it."""
     if isinstance(factory, type):
         own = [base for base in factory.__mro__ if base.__module__.partition(".")[0] not in _NOT_THE_USERS]
-        members = [(name, member) for base in own for name, member in sorted(vars(base).items())]
+        members = [(name, member) for base in own for name, member in sorted(as_written(base).items())]
         constants = [each for each in members if each[0][0] != "_" and isinstance(each[1], int | float | str)]
         return "".join([*map(repr, constants), *(source_of(member) for _, member in members)])
     function = getattr(factory, "__func__", getattr(factory, "func", factory))

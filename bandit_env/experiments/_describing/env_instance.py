@@ -1,30 +1,85 @@
 """The `[env]` table for an environment that is already built."""
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
+from gymnasium.utils import EzPickle
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, RecordEpisodeStatistics, TimeLimit
 
 from bandit_env import envs
 from bandit_env._checks import InputError
+from bandit_env._fingerprint import fingerprint
+from bandit_env._formulas import binding
+from bandit_env.envs._base import numbers
 from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.experiments._describing import arguments as _arguments
 from bandit_env.experiments._describing import env_data
+from bandit_env.experiments._describing.env_table import draws_means
 
 # `gymnasium.make` adds these. They change no reward, and the experiment's horizon replaces the time limit.
 _ADDED = (TimeLimit, OrderEnforcing, PassiveEnvChecker)
+# Gymnasium assigns these attributes, and none of them is a setting.
+_GYMNASIUMS_OWN = {"env", "spec", "_spec", "_cached_spec", "_np_random", "_np_random_seed"}
+
+Assigned = list[tuple[Any, dict[str, Any]]]  # an environment or a wrapper, and some of its attributes
 
 
 class _Copies:
     """It stands where an environment's class would."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, assigned: Assigned) -> None:
         self._env, self.__name__ = env, type(env.unwrapped).__name__
+        if assigned:  # stored runs hold a hash of this object's attributes
+            self._assigned = assigned
 
     def __call__(self) -> Any:
-        return copy.deepcopy(self._env)
+        return _copy(self._env, vars(self).get("_assigned", []))[0]
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    yield env
+    if isinstance(env, gymnasium.Wrapper):
+        yield from _layers(env.env)
+
+
+def _lost_by_copying(env: Any) -> Assigned:
+    """`EzPickle` copies an object by calling its constructor again, which drops what was assigned since."""
+    lost = []
+    for layer in _layers(env):
+        if isinstance(layer, EzPickle):
+            rebuilt = vars(copy.deepcopy(layer))
+            changed = {
+                name: value
+                for name, value in vars(layer).items()
+                if name not in _GYMNASIUMS_OWN
+                and (name not in rebuilt or fingerprint(value) != fingerprint(rebuilt[name]))
+            }
+            lost += [(layer, changed)] * bool(changed)
+    return lost
+
+
+def _copy(env: Any, assigned: Assigned) -> tuple[Any, Assigned]:
+    env, assigned = copy.deepcopy((env, assigned))
+    for layer, attributes in assigned:
+        layer.__dict__.update(attributes)
+    return env, assigned
+
+
+def _remove_chance(env: Any) -> None:
+    """Make what each repetition draws or measures anew the same in every process, since it is no setting."""
+    inner = env.unwrapped
+    inner.np_random = np.random.default_rng(0)
+    if draws_means(inner) and not binding.overridden(inner, ("reset", "_set_means")):
+        inner.means = inner._fixed = numbers("means", inner._spread(np.full(inner.n_arms, 0.5)))
+        inner._follow_means()
+        inner._start_episode()
+        inner._drawn_under = None
+    for layer in _layers(env):
+        if type(layer) is RecordEpisodeStatistics and layer.episode_start_time != -1:  # it has read the clock
+            RecordEpisodeStatistics.__init__(layer, layer.env, **layer._saved_kwargs)
 
 
 def _arguments_of(env: Any) -> dict[str, Any] | None:
@@ -75,10 +130,12 @@ def as_table(env: Any) -> Any:
     if not isinstance(env, gymnasium.Env):
         return env
     with _arguments.users_code("copying the environment", "env"):
-        own = _without_added_wrappers(copy.deepcopy(env))
+        own, assigned = _copy(env, _lost_by_copying(env))
+        own = _without_added_wrappers(own)
     is_built_in = type(own) is getattr(envs, type(own).__name__, None)
     arguments = dict(_arguments.written(_arguments_of(own) or {})) if is_built_in else {}
     if arguments and _is_rebuilt_by(arguments, own):
         return {"id": f"{type(own).__name__}-v0"} | arguments
-    own.unwrapped.np_random = np.random.default_rng(0)  # each repetition seeds it anew, so it is no setting
-    return {"id": _Copies(own)}
+    _remove_chance(own)
+    assigned = [(layer, {name: vars(layer)[name] for name in names}) for layer, names in assigned]
+    return {"id": _Copies(own, assigned)}

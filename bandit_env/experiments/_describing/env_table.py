@@ -11,6 +11,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec, load_env_creator
+from gymnasium.utils import EzPickle
 
 from bandit_env import _checks, _limits, envs, theory
 from bandit_env._checks import InputError
@@ -18,7 +19,7 @@ from bandit_env._engine.streams import uniforms
 from bandit_env._fingerprint.origins import origin_of, package_of
 from bandit_env._formulas.state import NotCompilable, State, fields, same
 from bandit_env._policy.families import FAMILIES
-from bandit_env.envs import BanditEnv, EmpiricalBandit, RewardTable
+from bandit_env.envs import BanditEnv, EmpiricalBandit, RewardTable, _testbed
 from bandit_env.envs._base import Floats, RecordedBandit
 from bandit_env.envs._parametric import ParametricBandit
 from bandit_env.envs._promises import try_promises
@@ -82,11 +83,12 @@ class EnvTable:
             )
         with _arguments.users_code(f"making {self.id}"):
             creator: Any = load_env_creator(point) if isinstance(point := spec.entry_point, str) else point
-            _arguments.check_keys(given, _checks.parameters(creator), self.id)
-            self.arguments = _arguments.with_defaults(creator, given, supplied=spec.kwargs)
+            cls = envs.GaussianBandit if creator is _testbed.single else creator
+            _arguments.check_keys(given, _checks.parameters(cls), self.id)
+            self.arguments = _arguments.with_defaults(cls, given, supplied=spec.kwargs)
             self.creator, self._spec = creator, spec
             self.make: Callable[[], gymnasium.Env[Any, Any]]
-            if creator in ENVIRONMENTS.values() and not spec.additional_wrappers:
+            if cls in ENVIRONMENTS.values() and not spec.additional_wrappers:
                 env = creator(**spec.kwargs | given)
                 self.make = functools.partial(copy.copy, env)  # its data travels with it, to workers too
             else:
@@ -96,8 +98,8 @@ class EnvTable:
                 self.make = functools.partial(gymnasium.make, spec, **options, **given)
                 with running([self._code()]):
                     env = self.make()
-                if isinstance(env.unwrapped, RecordedBandit):  # its file is read only once
-                    self.make = functools.partial(copy.deepcopy, env)
+                if isinstance(env.unwrapped, RecordedBandit) and not isinstance(env.unwrapped, EzPickle):
+                    self.make = functools.partial(copy.deepcopy, env)  # its file is read only once
         self.env: Any = env  # with its wrappers
         if not isinstance(env.action_space, gymnasium.spaces.Discrete) or env.action_space.start:
             raise InputError(f"{self.id} is no bandit: its actions must be Discrete and start at 0", "id")

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import tomli_w
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
+from bandit_env._files.paths import user_path
 from bandit_env._files.text import check_version
 from bandit_env.experiments import bundled
 from bandit_env.experiments._describing import arguments as _arguments
@@ -28,6 +29,8 @@ from bandit_env.experiments._describing.wrapping import timing_from, timing_tabl
 
 FORMAT_VERSION = 1
 
+_Env = gymnasium.Env[Any, Any]
+
 
 class Experiment:
     """Agents to compare on one environment. The arguments are the keys of an experiment file.
@@ -38,8 +41,8 @@ class Experiment:
         agents: For each agent, a dict with `type` and perhaps `label`, `doubling`, `forgetting`,
             `feedback`, `horizon`, `sweep` and the agent's arguments. A name, a class, a `functools.partial`
             or an agent will do in its place; an agent is built anew from its arguments for each repetition.
-        env: A dict with `id` and the environment's arguments, or just the id. An environment will do in
-            its place: each repetition plays a copy, with the horizon as its time limit.
+        env: A dict with `id` and the environment's arguments, or just the id. A class or an environment
+            will do in its place: each repetition plays a copy, with the horizon as its time limit.
         feedback: A dict with `batch`, `delay` and `pending`, as `LateFeedback` takes them, for every agent
             that has no `feedback` of its own.
         sweep: A list of values for each of some keys, such as `horizon`, `"env.n_arms"` and
@@ -59,7 +62,7 @@ class Experiment:
         horizon: int | None = None,
         repetitions: int = 100,
         agents: Sequence[Any],
-        env: Mapping[str, Any] | str | gymnasium.Env[Any, Any] = "BernoulliBandit-v0",
+        env: Mapping[str, Any] | str | _Env | Callable[..., _Env] = "BernoulliBandit-v0",
         feedback: Mapping[str, Any] | None = None,
         sweep: Mapping[str, Any] | None = None,
         seed: int = 0,
@@ -78,9 +81,8 @@ class Experiment:
             self._repetitions = _checks.integer("repetitions", repetitions, high=_limits.REPETITIONS)
             self._seed = _checks.integer("seed", seed, low=0, high=2**128)
             self._name = _checks.text("name", name)
-            self._folders += map(
-                os.path.abspath, _arguments.listed("python_path", python_path, str, os.PathLike)
-            )
+            for folder in _arguments.listed("python_path", python_path, str, os.PathLike):
+                self._folders.append(os.path.abspath(user_path("python_path", folder)))
             if sweep is None:
                 self._horizon = _checks.integer("horizon", horizon, high=_limits.HORIZON)
                 self._checkpoints = _checkpoints.checked(checkpoints, self._horizon)
@@ -143,7 +145,7 @@ class Experiment:
         A changed `horizon` drops the file's checkpoints and swept horizons that lie beyond it.
         """
         text, table = toml_file.read(path)
-        folder = Path(path).absolute().parent
+        folder = user_path("path", path).absolute().parent
         try:
             check_version("it", table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
             table = {"name": Path(path).stem or "experiment"} | toml_file.with_paths_from(folder, table)
@@ -155,7 +157,8 @@ class Experiment:
                 if key not in table.keys() | run_sweep.swept_keys(table):
                     raise InputError(f"an experiment needs the key {key!r}{toml_file.misplaced(key, table)}")
             folders = [
-                folder / each for each in _arguments.listed("python_path", table.pop("python_path", []), str)
+                folder / user_path("python_path", each)
+                for each in _arguments.listed("python_path", table.pop("python_path", []), str)
             ]
             return cls(**table, python_path=[*folders, folder, Path.cwd()])
         except InputError as error:
@@ -165,28 +168,32 @@ class Experiment:
 
     @classmethod
     def bundled(cls, name: str, **changes: Any) -> Self:
-        """One of the experiments that `BUNDLED` names."""
+        """One of the experiments that `BUNDLED` names, with `changes` as in `from_file`."""
         return cls.from_file(bundled._path(name), **changes)
 
     @property
     def name(self) -> str:
+        """The title of reports."""
         return self._name
 
     @property
     def horizon(self) -> int:
-        """The longest, if it is swept."""
+        """The steps in a repetition. If the horizon is swept, this is the longest one."""
         return self._horizon
 
     @property
     def repetitions(self) -> int:
+        """How many times each agent plays."""
         return self._repetitions
 
     @property
     def seed(self) -> int:
+        """The seed that decides every random number."""
         return self._seed
 
     @property
     def labels(self) -> list[str]:
+        """Each agent's name in reports."""
         return [entry.label for entry in self._agents]
 
     def to_toml(self) -> str:

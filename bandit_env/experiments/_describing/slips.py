@@ -5,6 +5,7 @@ A check is a function in one of the two lists at the end. It yields a sentence f
 """
 
 import bisect
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -15,17 +16,21 @@ import numpy as np
 from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._policy.bulk import Binary
-from bandit_env.agents import Agent
+from bandit_env._policy.containers import found_in
+from bandit_env._policy.holding import agents_inside
+from bandit_env.agents import Agent, IndexAgent
 from bandit_env.envs import BanditEnv, EmpiricalBandit, RewardTable
 from bandit_env.envs._parametric import ParametricBandit
+from bandit_env.experiments._describing import index_probes
 from bandit_env.experiments._describing.agent_table import AGENTS, AgentTable
 from bandit_env.experiments._describing.env_table import EnvTable, means_of
 from bandit_env.experiments._describing.experiment import Experiment
 from bandit_env.experiments._describing.own_code import running
 from bandit_env.experiments._describing.wrapping import timing_label
-from bandit_env.wrappers import DoublingTrick, Exponential
-from bandit_env.wrappers._base import first_of
+from bandit_env.wrappers import AgentWrapper, DoublingTrick, Exponential, NoRestartDoublingTrick
+from bandit_env.wrappers._base import first_of, layers
 from bandit_env.wrappers._exploration import lost_bound
+from bandit_env.wrappers._forgetting import Forgetting
 from bandit_env.wrappers._timing import Timing
 
 _FAR = 5  # a scale is far from the arms' if it is this many times as large, or as small
@@ -123,6 +128,24 @@ def _bound_lost(setting: Setting, entry: Entry) -> Iterator[str]:
             yield warning
 
 
+# The user's own index
+
+
+def _horizon_misused(setting: Setting, entry: Entry) -> Iterator[str]:
+    agent = entry.agent
+    is_other_class = isinstance(agent.factory, type) and not issubclass(
+        agent.factory, IndexAgent | AgentWrapper
+    )
+    if is_other_class or agent.factory in AGENTS.values():
+        return
+    with running([agent.own_code()]):
+        built = agent.build(setting.env.n_arms, setting.horizon, seed=0)
+        slips = [index_probes.missing_horizon(built)]
+        if any(isinstance(each, NoRestartDoublingTrick | Forgetting) for each in layers(built)):
+            slips.append(index_probes.unstated_countdown(built))
+    yield from filter(None, slips)
+
+
 # Forgetting
 
 
@@ -217,10 +240,10 @@ def _fractions_for_whole_successes(setting: Setting, entry: Entry) -> Iterator[s
 
 
 def _history_dropped(setting: Setting, entry: Entry) -> Iterator[str]:
-    agent = entry.given
-    if isinstance(agent, Agent) and (
-        np.any(getattr(agent, "pulls", 0)) or np.any(getattr(agent.unwrapped, "pulls", 0))
-    ):
+    given = entry.given.keywords if isinstance(entry.given, functools.partial) else entry.given
+    agents = list(found_in([given], lambda each: isinstance(each, Agent)))
+    agents += [inner for agent in agents for inner, _ in agents_inside(agent)]
+    if any(np.any(getattr(agent, "pulls", 0)) for agent in agents):
         yield (
             "what this agent has already learned is dropped, since each repetition builds a new one from its "
             "arguments. To start from a history, pass a function that builds and teaches it"
@@ -232,6 +255,7 @@ OF_EACH_AGENT: list[Callable[[Setting, Entry], Iterator[str]]] = [
     _feedback_too_late,
     _feedback_replaced,
     _bound_lost,
+    _horizon_misused,
     _memory_out_of_range,
     _other_rewards_assumed,
     _fractions_for_whole_successes,

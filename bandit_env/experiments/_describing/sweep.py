@@ -10,7 +10,7 @@ import numpy as np
 
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
-from bandit_env._files.arrays import is_series
+from bandit_env._frames import is_series
 from bandit_env._reports import sweep_labels
 from bandit_env.experiments._describing import arguments as _arguments
 from bandit_env.wrappers._schedules import KINDS

@@ -12,6 +12,7 @@ import tomli_w
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._files import text
+from bandit_env._files.paths import user_path
 from bandit_env.experiments._describing import toml_slips
 from bandit_env.experiments._describing.arguments import UNWRITABLE
 
@@ -86,7 +87,7 @@ def with_paths_from(folder: Path, value: Any, swept: bool = False) -> Any:
         if swept and isinstance(item, list):
             return [resolved(key, each) for each in item]
         if isinstance(item, str) and "\0" not in item and _is_path(key):
-            return os.path.abspath(folder / os.path.expanduser(item))
+            return os.path.abspath(folder / user_path(key, item))
         return with_paths_from(folder, item, swept or key == "sweep")
 
     return {key: resolved(key, item) for key, item in value.items()}

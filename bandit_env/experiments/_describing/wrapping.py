@@ -70,10 +70,6 @@ class Doubling(NamedTuple):
         random_phase = _checks.flag("random_phase", given.pop("random_phase", False))
         return cls(_schedule_from(given, "doubling", cls._fields[1:]), restart, rule, random_phase)
 
-    @classmethod
-    def of(cls, trick: DoublingTrick) -> "Doubling":
-        return cls(trick.schedule, type(trick) is DoublingTrick, trick.horizon_rule, trick.random_phase)
-
     def around(self, factory: Callable[..., Agent], n_arms: int, seed: int) -> DoublingTrick:
         trick = DoublingTrick if self.restart else NoRestartDoublingTrick
         with without_warning():

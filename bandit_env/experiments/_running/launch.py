@@ -4,9 +4,9 @@ import contextlib
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any
 
+from bandit_env._files.paths import user_path
 from bandit_env._reports.results import Results
 from bandit_env._reports.sweep_results import SweepResults
 from bandit_env.experiments._describing import own_code
@@ -52,7 +52,7 @@ def run(
     with contextlib.ExitStack() as stack:
         this_run = run_of(experiment)
         if out is not None:
-            this_run.claim(Path(out), overwrite, stack)
+            this_run.claim(user_path("out", out), overwrite, stack)
         run_all([this_run], jobs, executor, progress)
     return this_run.results()
 

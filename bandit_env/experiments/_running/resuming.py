@@ -1,12 +1,15 @@
 """Decide which of a folder's stored results belong to the experiment that is about to run."""
 
 import contextlib
+import json
+import re
 import tomllib
 import warnings
 from typing import Any
 
 from bandit_env import _checks
-from bandit_env.experiments._describing.arguments import digest, same_types
+from bandit_env.experiments._describing.agent_objects import ASSIGNED
+from bandit_env.experiments._describing.arguments import UNWRITABLE, digest, same_types
 from bandit_env.experiments._describing.env_table import EnvTable
 from bandit_env.experiments._running import libraries
 from bandit_env.experiments._storing.folder import EXPERIMENT, Folder, Manifest
@@ -19,6 +22,21 @@ def _retyped(then: Record, now: Record) -> list[str]:
     old, new = then["settings"], now["settings"]
     own = [key for key in old if key not in ("horizon", "doubling", "forgetting", "feedback")]
     return [key for key in own if now["fingerprint"] and not same_types(old[key], new.get(key))]
+
+
+def _correction(stored: Record, agents: list[Record]) -> tuple[str, str] | None:
+    """The label of a stored agent that an earlier release played wrongly, and what has been corrected."""
+    for agent in agents if "corrected" not in stored else ():
+        then, now = (_without_objects(each["settings"]) for each in (stored, agent))
+        if "corrected" in agent and (stored["key"] == agent["key"] or then == now):
+            return agent["settings"]["label"], agent["corrected"]
+    return None
+
+
+def _without_objects(settings: Any) -> Any:
+    """The placeholder of an agent among the arguments differs from one release to the next."""
+    plain = {key: value for key, value in settings.items() if key != ASSIGNED}
+    return json.loads(re.sub(f"{UNWRITABLE}[^>]*>", "", json.dumps(plain)))
 
 
 class Resumption:
@@ -35,6 +53,9 @@ class Resumption:
 
     def __init__(self, folder: Folder, stored: Manifest, current: Manifest, env: EnvTable) -> None:
         self._env = env
+        self._outdated = [pair for each in stored["agents"] if (pair := _correction(each, current["agents"]))]
+        up_to_date = [each for each in stored["agents"] if not _correction(each, current["agents"])]
+        stored = stored | {"agents": up_to_date}
         self._folder, self._stored, self._current = folder, stored, current
         self._comparable = stored.get("fingerprint_method") == current["fingerprint_method"]
         self._unchecked: list[str] = []
@@ -144,6 +165,10 @@ class Resumption:
 
     def give_notices(self) -> None:
         notices, path, here = [], self._folder.path, libraries.versions()
+        for label, correction in dict.fromkeys(self._outdated):
+            notices.append(
+                f"agent {label!r} is played again, since {path} is from an earlier release: {correction}"
+            )
         if self._unchecked and self.kept:
             writer = (
                 "another version of Python or"

@@ -191,6 +191,11 @@ def _agent_records(experiment: Experiment) -> list[dict[str, Any]]:
             "settings": agent.table(),
         }
         | ({"group": agent.group, "swept": agent.swept} if agent.swept else {})
+        | (
+            {"corrected": why}
+            if (why := agent.correction(experiment._env.n_arms, experiment.horizon))
+            else {}
+        )
         for agent in experiment._agents
     ]
     _tell_namesakes_apart(records)

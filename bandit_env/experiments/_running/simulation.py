@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import bandit_env
+from bandit_env import _version
 from bandit_env._engine import gym_loop
 from bandit_env._engine.compiler import versions
 from bandit_env._engine.cost import rough_seconds
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class AgentError(RuntimeError):
-    """An agent, or the environment that it played, raised. The message says where.
+    """An agent, or the environment that it played, raised. The message names the repetition and the step.
 
     Attributes:
         results: What the other agents gave, as `Results`.
@@ -82,7 +82,7 @@ class Simulation:
 
     def in_gymnasium(self, reason: NotCompilable) -> "Simulation":
         if isinstance(reason, versions.UnusableNumba):
-            warnings.warn(f"{reason}. Until then, the far slower Gymnasium loop plays", RuntimeWarning, 2)
+            warnings.warn(f"{reason}. Meanwhile, the far slower Gymnasium loop plays", RuntimeWarning, 2)
         return dataclasses.replace(self, reason=str(reason))
 
     def resumed(self, checkpoints: NDArray[np.int64], reason: str) -> "Simulation":
@@ -160,7 +160,7 @@ _programs: "weakref.WeakKeyDictionary[Simulation, Program | NotCompilable]" = we
 _seeding_tried: "weakref.WeakSet[EnvTable]" = weakref.WeakSet()
 _MOST_SHARES = 16  # a replay with less time would show little
 _building = threading.Lock()
-_PACKAGE = os.path.dirname(bandit_env.__file__) + os.sep
+_PACKAGE = os.path.dirname(_version.__file__) + os.sep
 
 
 def _check_compilable(factory: Any, make_agent: Callable[[int], Agent]) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bandit_env._checks import InputError
+from bandit_env._files.paths import user_path
 from bandit_env._reports.results import Results
 from bandit_env.experiments._storing import folder as _folder
 from bandit_env.experiments._storing import sweep_folder
@@ -34,7 +35,7 @@ def load(path: str | os.PathLike[str]) -> Results | Any:
 
     The folder of a `[sweep]` gives `SweepResults`.
     """
-    _need_results(Path(path))
+    _need_results(path := user_path("path", path))
     for folder in (SweepFolder(path), Folder(path)):
         if manifest := folder.manifest():
             break
@@ -43,8 +44,8 @@ def load(path: str | os.PathLike[str]) -> Results | Any:
 
 def report(path: str | os.PathLike[str]) -> Results | Any:
     """Rebuild the tables, plots and TensorBoard events of a run's or a sweep's folder, and load it."""
-    _need_results(Path(path))
-    with locked(Path(path)):
+    _need_results(path := user_path("path", path))
+    with locked(path):
         results = load(path)
         if not any(map(len, [results] if isinstance(results, Results) else results)):
             raise InputError(f"{path} holds no finished repetition yet. Run its experiment again", "path")

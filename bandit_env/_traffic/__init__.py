@@ -1,0 +1,1 @@
+"""The traffic split, which users know as `bandit_env.advice.split`."""
