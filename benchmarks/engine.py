@@ -64,9 +64,9 @@ def start_up():
     yield Row("a tiny experiment against `import numba`", cost.cpu / numba, "times", at_most=6)
 
 
-def seconds_a_step(agent, repetitions, horizon=45_678, means=EVEN):
+def seconds_a_step(agent, repetitions, horizon=45_678, means=EVEN, env_id="BernoulliBandit-v0"):
     def experiment(count):
-        env = {"id": "BernoulliBandit-v0", "means": means}
+        env = {"id": env_id, "means": means}
         return Experiment(horizon=horizon, repetitions=count, agents=[agent], env=env)
 
     run(experiment(1), jobs=1)
@@ -114,6 +114,18 @@ def close_arms():
     for name, repetitions in {"Thompson": 8, "KLUCB": 40, "KLUCBPlusPlus": 100, "EpsilonGreedy": 20}.items():
         cost = seconds_a_step(name, repetitions, 10**7, CLICKS) / draw()
         yield Row(f"{name} on the click rates, T = 10⁷", cost, "draws a step")
+
+
+def gaussian_arms():
+    """From the easy case to the hard ones, in which the lead changes too often for long leaps."""
+    for arms, means, horizon, repetitions, most in (
+        ("nine Gaussian arms with gaps from 1.25", np.linspace(-5, 5, 9), 45_678, 2000, 2),
+        ("ten Gaussian arms with a gap of 0.1", [0.1] + [0.0] * 9, 10**4, 1000, 60),
+        ("1,000 Gaussian arms from 0 to 1", np.linspace(0, 1, 1000), 10**5, 20, 320),
+    ):
+        for name in ("OCUCB", "AFHG", "UCB"):
+            cost = seconds_a_step(name, repetitions, horizon, means, "GaussianBandit-v0") / draw()
+            yield Row(f"{name} on {arms}, T = {horizon:,}", cost, "draws a step", most)
 
 
 def far_horizons():

@@ -1,11 +1,13 @@
 """The pieces for RL loops."""
 
+import math
 import tempfile
 
 import gymnasium
 import numpy as np
 from measure import Row, alternately, seconds
 
+from bandit_env.agents import IMED, KLUCB, UCB, EpsilonGreedy, Exp3, GradientBandit, Thompson
 from bandit_env.experiments._describing.agent_table import AGENTS
 from bandit_env.rl import BatchedAgent, TensorBoardLogger, VectorTensorBoardLogger
 
@@ -47,6 +49,84 @@ def batched():
     least = min(map(speed_up, (cls for cls in AGENTS.values() if not hasattr(cls, "longest_horizon"))))
     yield Row(
         "1,024 batched copies against a loop: the least of all agents", least, "times as fast", at_least=10
+    )
+
+
+class _NumPyUCB:
+    """This and the next two are the baselines: each policy as a few lines of NumPy, without any checks."""
+
+    def __init__(self, n_arms):
+        self.totals, self.pulls, self.seen = np.zeros(n_arms), np.zeros(n_arms), 0
+        self.rng = np.random.default_rng(0)
+
+    def act(self):
+        if self.seen < len(self.pulls):
+            return self.seen
+        return int(np.argmax(self.totals / self.pulls + np.sqrt(2 * math.log(self.seen) / self.pulls)))
+
+    def update(self, arm, reward):
+        self.totals[arm] += reward
+        self.pulls[arm] += 1
+        self.seen += 1
+
+
+class _NumPyThompson(_NumPyUCB):
+    def act(self):
+        return int(np.argmax(self.rng.beta(1 + self.totals, 1 + self.pulls - self.totals)))
+
+
+class _NumPyExp3(_NumPyUCB):
+    gamma = 0.2
+
+    def act(self):
+        weights = np.exp(self.gamma / len(self.totals) * (self.totals - self.totals.max()))
+        self.chances = (1 - self.gamma) * weights / weights.sum() + self.gamma / len(weights)
+        return min(int(self.chances.cumsum().searchsorted(self.rng.random())), len(weights) - 1)
+
+    def update(self, arm, reward):
+        self.totals[arm] += reward / self.chances[arm]
+
+
+def _playing(agent, n_arms, each_step=None):
+    """A function that plays 2,000 further steps. The agent has played as many already, and so is compiled."""
+    means, uniforms = np.linspace(0.1, 0.9, n_arms).tolist(), np.random.default_rng(0).random(2000).tolist()
+
+    def play():
+        for uniform in uniforms:
+            arm = agent.act()
+            agent.update(arm, float(uniform < means[arm]))
+            if each_step:
+                each_step(agent)
+
+    play()
+    return play
+
+
+def many_arms_in_python():
+    n_arms, step = 1000, "`act` and `update` on 1,000 arms"
+    for agent, baseline in (
+        (UCB(n_arms, seed=0), _NumPyUCB),
+        (Thompson(n_arms, seed=0), _NumPyThompson),
+        (Exp3(n_arms, 10**5, gamma=0.2, seed=0), _NumPyExp3),
+    ):
+        ours, theirs = alternately(_playing(agent, n_arms), _playing(baseline(n_arms), n_arms))
+        yield Row(
+            f"{step}: {type(agent).__name__} against NumPy", ours / theirs, "times the cost", at_most=2.5
+        )
+    for cls, limit in (KLUCB, 2.5), (IMED, 6), (GradientBandit, 6):
+        ours, theirs = alternately(_playing(cls(n_arms, seed=0), n_arms), _playing(_NumPyUCB(n_arms), n_arms))
+        yield Row(
+            f"{step}: {cls.__name__} against NumPy's UCB", ours / theirs, "times the cost", at_most=limit
+        )
+
+
+def assigning():
+    def decay(agent):
+        agent.epsilon *= 0.99999
+
+    plain, decaying = alternately(*(_playing(EpsilonGreedy(9, seed=0), 9, each) for each in (None, decay)))
+    yield Row(
+        "a step that assigns `epsilon`, against a plain one", decaying / plain, "times the cost", at_most=4
     )
 
 

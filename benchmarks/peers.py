@@ -7,29 +7,38 @@ from measure import EVEN, Row, alternately, seconds
 from bandit_env.agents import AFHG, KLUCB, UCB, KLUCBPlusPlus
 
 
-def pymab():
+def _seconds_of_pymab(means, horizon, repetitions):
+    """What a step of kl-UCB costs through `Experiment.run`, and in the native routine alone."""
     from pymab._backend import run_native_experiment
     from pymab.distributions import BernoulliReward
     from pymab.environments import BanditEnvironment
     from pymab.policies import KLUCBPolicy
     from pymab.simulation import Experiment, ExperimentConfig
 
-    size = {"horizon": 45_678, "n_replicates": 4, "seed": 0}
+    size = {"horizon": horizon, "n_replicates": repetitions, "seed": 0}
     setting = {
-        "environment": BanditEnvironment(means=np.array(EVEN), reward_model=BernoulliReward()),
-        "policies": {"kl-UCB": KLUCBPolicy(n_arms=9, c=1e-9)},  # with this c, its exploration term is ours
+        "environment": BanditEnvironment(means=np.array(means), reward_model=BernoulliReward()),
+        # With this c, its exploration term is ours.
+        "policies": {"kl-UCB": KLUCBPolicy(n_arms=len(means), c=1e-9)},
     }
     experiment = Experiment(**setting, config=ExperimentConfig(**size, backend="rust"))
     native = {"reward_coupling": "common", "record_contexts": False}
-    ours = seconds_a_step("KLUCB", 1000) * size["horizon"] * size["n_replicates"]
-    yield Row(
-        "kl-UCB against pymab's `Experiment.run`",
-        seconds(experiment.run) / ours,
-        "times as fast",
-        at_least=500,
-    )
-    inner = seconds(lambda: run_native_experiment(**setting, **size, **native))
+    works = experiment.run, lambda: run_native_experiment(**setting, **size, **native)
+    return [seconds(work) / (horizon * repetitions) for work in works]
+
+
+def pymab():
+    ours = seconds_a_step("KLUCB", 1000)
+    whole, inner = _seconds_of_pymab(EVEN, 45_678, 4)
+    yield Row("kl-UCB against pymab's `Experiment.run`", whole / ours, "times as fast", at_least=500)
     yield Row("kl-UCB against pymab's native routine", inner / ours, "times as fast", at_least=100)
+    for arms, means, horizon, repetitions, least in (
+        ("ten arms with a gap of 0.02", [0.52] + [0.5] * 9, 10**4, 4, 20),
+        ("1,000 arms", np.linspace(0.1, 0.9, 1000), 10**4, 1, 50),
+    ):
+        _, inner = _seconds_of_pymab(means, horizon, repetitions)
+        ours = seconds_a_step("KLUCB", 100 * repetitions, horizon, means)
+        yield Row(f"the same on {arms}, T = {horizon:,}", inner / ours, "times as fast", at_least=least)
 
 
 def river():

@@ -106,7 +106,7 @@ def own_code():
         ),
     }
     for work, pair in pairs.items():
-        yield Row(work, _ratio(*pair), "times the cost", at_most=1.3)
+        yield Row(work, _ratio(*pair, tries=15), "times the cost", at_most=1.3)  # the limit is close
 
 
 def forgetting():

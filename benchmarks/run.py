@@ -19,9 +19,9 @@ GROUPS = {
         *(protocol.compiling, protocol.own_code, protocol.forgetting),
         *(feedback.batches, feedback.delays),
         *(peers.pymab, peers.river),
-        *(loops.vector, loops.batched, loops.logging),
-        *(scale.files, scale.empirical, scale.cluster),
-        *(engine.close_arms, engine.far_horizons, engine.policies),
+        *(loops.vector, loops.batched, loops.logging, loops.many_arms_in_python, loops.assigning),
+        *(scale.files, scale.empirical, scale.cluster, scale.long_windows),
+        *(engine.close_arms, engine.gaussian_arms, engine.far_horizons, engine.policies),
     )
 }
 

@@ -1,4 +1,4 @@
-"""Large files and many repetitions."""
+"""Large files, long windows and many repetitions."""
 
 import tempfile
 from pathlib import Path
@@ -31,6 +31,17 @@ def empirical():
     ]
     ours, bernoulli = alternately(*(lambda each=each: run(each, jobs=1) for each in both), tries=3)
     yield Row("0/1 rewards from a log against Bernoulli arms", ours / bernoulli, "times the cost")
+
+
+def long_windows():
+    def megabytes(random_phase):
+        doubling = {"schedule": "exponential", "random_phase": random_phase}
+        agent = {"type": "UCB", "forgetting": {"window": "auto"}, "doubling": doubling}
+        text = Experiment(horizon=10**5, repetitions=2, agents=[agent]).to_toml()
+        return command("run", "e.toml", "--quiet", files={"e.toml": text}, tries=1).megabytes
+
+    ratio = megabytes(True) / megabytes(False)
+    yield Row("the peak memory of a doubled window, a random phase against a fixed one", ratio, "times", 2)
 
 
 def cluster():
