@@ -8,8 +8,8 @@ A policy is *asymptotically optimal* if its regret divided by ln T tends to the 
 Robbins (1985) allow, and *minimax optimal* if its regret on any arms is of order sqrt(K T).
 """
 
+from bandit_env import _unpickling
 from bandit_env._formulas.choosing import best_of
-from bandit_env._policy import moved as _moved
 from bandit_env._policy.agent import Agent
 from bandit_env._policy.index import IndexAgent
 from bandit_env._policy.posterior import PosteriorAgent
@@ -32,9 +32,9 @@ from bandit_env.agents._tsallis import TsallisINF
 from bandit_env.agents._ucb import UCB, UCB1
 from bandit_env.agents._uniform import Uniform
 
-_moved.also_found_in("bandit_env.agents._batched", BaSE=BaSE)
-_moved.also_found_in("bandit_env.agents._gittins", AFHG=AFHG)
-_moved.also_found_in("bandit_env.agents._rule", State=_moved.FirstState)
+_unpickling.also_found_in("bandit_env.agents._batched", BaSE=BaSE)
+_unpickling.also_found_in("bandit_env.agents._gittins", AFHG=AFHG)
+_unpickling.also_found_in("bandit_env.agents._rule", State=_unpickling.OlderTuple)
 
 __all__ = [
     "AFHG",

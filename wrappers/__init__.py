@@ -1,6 +1,6 @@
 """Agent wrappers: doubling tricks and their schedules, forgetting, late feedback, and their base."""
 
-from bandit_env._policy import moved as _moved
+from bandit_env._unpickling import also_found_in as _also_found_in
 from bandit_env.wrappers._base import AgentWrapper
 from bandit_env.wrappers._change_detection import RestartOnChange
 from bandit_env.wrappers._discount import Discounted
@@ -11,8 +11,8 @@ from bandit_env.wrappers._schedules import Arithmetic, Custom, Exponential, Geom
 from bandit_env.wrappers._standardized import Standardized
 from bandit_env.wrappers._window import SlidingWindow
 
-_moved.also_found_in("bandit_env.wrappers._doubling", NoRestartDoublingTrick=NoRestartDoublingTrick)
-_moved.also_found_in("bandit_env.wrappers._forgetting", Discounted=Discounted, SlidingWindow=SlidingWindow)
+_also_found_in("bandit_env.wrappers._doubling", NoRestartDoublingTrick=NoRestartDoublingTrick)
+_also_found_in("bandit_env.wrappers._forgetting", Discounted=Discounted, SlidingWindow=SlidingWindow)
 
 __all__ = [
     "AgentWrapper",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._datasets.numbers import Floats
+from bandit_env._unpickling import also_found_in
 
 Ints = NDArray[np.int64]
 
@@ -36,6 +37,9 @@ class Records(NamedTuple):
 
     def means(self) -> Floats:
         return self.average(self.values)
+
+
+also_found_in("bandit_env._files.records", Records=Records)
 
 
 def natural(name: str) -> tuple[list[tuple[int, str]], str]:

@@ -16,12 +16,15 @@ from bandit_env._formulas.state import NotCompilable, State, fields
 from bandit_env._policy.agent import Agent
 from bandit_env._policy.asking import act_of
 from bandit_env._policy.protocol import lift_mask, observe, set_mask
+from bandit_env._unpickling import OlderObject, also_found_in
 from bandit_env.envs._room import check_room
 from bandit_env.wrappers._base import first_of
 from bandit_env.wrappers._doubling import DoublingTrick
 
 _UPDATE, _ACT, _ACT_MASKED = range(3)
 _RESET_BYTES = 2**26  # of rows that are reset at once, through a temporary copy
+
+also_found_in(__name__, Copies=OlderObject)  # rl/_older_batches.py reads what it is given
 
 
 def _step(copies: State) -> None:
@@ -51,7 +54,7 @@ def _check_size(n: int, words: int) -> None:
     check_room("n", n, 8 * words, "Use fewer copies, fewer arms or a shorter window")
 
 
-class Copies:
+class CompiledCopies:
     """Copies of an agent, each a row of words. `rng` must use SFC64, and `agent` must not change later."""
 
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
@@ -153,7 +156,7 @@ def _words_in(value: Any) -> int:
 
 
 class PlainCopies:
-    """The same interface as `Copies`, with Python agents, so that a debugger can follow the formulas."""
+    """The same interface with Python agents, so that a debugger can follow the formulas."""
 
     def __init__(self, agent: Agent, n: int, rng: Generator) -> None:
         _check_size(n, _words_in(next(agent.compiled_form().stages()).policy))
@@ -189,7 +192,7 @@ class PlainCopies:
         )
 
 
-def copies_of(agent: Agent, n: int, rng: Generator) -> Copies | PlainCopies:
+def copies_of(agent: Agent, n: int, rng: Generator) -> CompiledCopies | PlainCopies:
     if agent.compiled_form().lateness:
         raise NotCompilable("copies do not hold rewards back as LateFeedback does")
-    return (PlainCopies if numba.config.DISABLE_JIT else Copies)(agent, n, rng)
+    return (PlainCopies if numba.config.DISABLE_JIT else CompiledCopies)(agent, n, rng)

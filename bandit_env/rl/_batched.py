@@ -13,31 +13,37 @@ from numpy.typing import ArrayLike, NDArray
 from bandit_env import _checks, _limits
 from bandit_env._checks import InputError
 from bandit_env._engine.compiler import versions
+from bandit_env._files.text import check_version
 from bandit_env._formulas.state import NotCompilable
 from bandit_env._policy.agent import checked_reward
 from bandit_env._policy.bulk import checked_mask
 from bandit_env._policy.rule import means_of
 from bandit_env._policy.seeds import seed_sequence
-from bandit_env._unpickling import writable
+from bandit_env._unpickling import OlderTuple, also_found_in, writable
 from bandit_env.agents import Agent
 
 if TYPE_CHECKING:
-    from bandit_env._engine.copies import Copies, PlainCopies
+    from bandit_env._engine.copies import CompiledCopies, PlainCopies
 
 _Result = TypeVar("_Result")
+
+# A pickle holds the copies' rows as they lie in memory, so a change of their layout needs a new version.
+_PICKLE_VERSION = 1
+
+also_found_in("bandit_env._engine.loop", Segments=OlderTuple)
 
 
 def _refusal(reason: NotCompilable) -> InputError:
     return InputError(f"it cannot be batched: {reason}. Use a list of agents", "agent")
 
 
-def _copies_of(agent: Agent, n: int, rng: np.random.Generator) -> "Copies | PlainCopies":
+def _copies_of(agent: Agent, n: int, rng: np.random.Generator) -> "CompiledCopies | PlainCopies":
     with versions.importing():
         from bandit_env._engine.agreement import Mismatch
-        from bandit_env._engine.copies import Copies, PlainCopies, copies_of
+        from bandit_env._engine.copies import CompiledCopies, PlainCopies, copies_of
         from bandit_env._engine.replay import replay_alone
     try:
-        if isinstance(copies := copies_of(agent, n, rng), Copies):
+        if isinstance(copies := copies_of(agent, n, rng), CompiledCopies):
             replay_alone(agent)
     except (Mismatch, versions.UnusableNumba) as reason:
         warnings.warn(f"the copies are stepped one by one in Python: {reason}", RuntimeWarning, stacklevel=3)
@@ -167,10 +173,18 @@ class BatchedAgent:
         return mask if mask.shape else np.full(self.n, mask)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_atomic"}
+        attributes = {name: value for name, value in vars(self).items() if name != "_atomic"}
+        return attributes | {"_pickle_version": _PICKLE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(writable(state), _atomic=threading.RLock())
+        state = writable(state)
+        if "_pickle_version" in state:
+            check_version("the pickled BatchedAgent", state.pop("_pickle_version"), _PICKLE_VERSION)
+        else:
+            from bandit_env.rl._older_batches import upgraded
+
+            state = upgraded(state)
+        vars(self).update(state, _atomic=threading.RLock())
 
     def __repr__(self) -> str:
         return f"BatchedAgent({self._agent!r}, {self.n})"

@@ -104,7 +104,7 @@ def test_a_window_in_arrays_plays_as_one_in_lists_and_opens_its_files(monkeypatc
         assert arms(agent, rewards) == late
 
 
-@pytest.mark.parametrize("kind", [copies.Copies, copies.PlainCopies])
+@pytest.mark.parametrize("kind", [copies.CompiledCopies, copies.PlainCopies])
 def test_a_batch_is_limited_by_its_bytes(kind):
     with pytest.raises(
         InputError, match=r"100,000 copies of 4\d\d,\d+ bytes need 39\.\d GiB, above the limit"

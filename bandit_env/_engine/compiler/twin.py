@@ -25,6 +25,7 @@ class Twin:
     """`words` is the state's row, which may lie inside another's.
 
     Attributes:
+        places: The word at which each field begins.
         views: The words of each number and array that the row holds, in that field's type and shape.
         inner: The twins of the states inside.
     """
@@ -32,7 +33,7 @@ class Twin:
     def __init__(self, state: State, packer: Packer, words: Words) -> None:
         row = packer.pack(state)
         self.state, self.words, self.address = state, words, words.ctypes.data
-        self._places = {field.name: field.word for field in row.layout}
+        self.places = {field.name: field.word for field in row.layout}
         self.views: dict[str, NDArray[Any]] = {}
         self.inner: dict[str, Twin] = {}
         for name, span in row.spans.items():
@@ -68,9 +69,7 @@ class Twin:
 
     def compiled_formulas(self) -> list[str]:
         state = self.state
-        return [
-            name for name in fields(state) if signature_of(state, name) and self.words[self._places[name]]
-        ]
+        return [name for name in fields(state) if signature_of(state, name) and self.words[self.places[name]]]
 
     def compiled(self, name: str) -> Callable[..., Any]:
         """The compiled formula of this name. It takes an address in the place of each state and generator."""
@@ -79,7 +78,7 @@ class Twin:
         takes = [_C_TYPES.get(each, ctypes.c_void_p) for each in signature.takes]
         # Numba's convention: room for the result and for an error come first, and a status is returned.
         prototype = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *takes)
-        function, error = prototype(int(self.words[self._places[name]])), (ctypes.POINTER(_Error) * 1)()
+        function, error = prototype(int(self.words[self.places[name]])), (ctypes.POINTER(_Error) * 1)()
         returns = signature.returns
         room: Any = (_C_TYPES.get(returns, ctypes.c_double) * 2)()
 
