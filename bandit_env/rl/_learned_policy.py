@@ -9,6 +9,7 @@ from bandit_env import _checks
 from bandit_env._checks import InputError
 from bandit_env._policy.agent import checked_reward
 from bandit_env._policy.tuning import Tunable
+from bandit_env._unpickling import also_found_in
 from bandit_env.rl._history import History
 from bandit_env.rl._observations import ArmStatistics, LastActionReward
 
@@ -113,3 +114,6 @@ class LearnedPolicy(Tunable):
         if changes.keys() & given.keys():
             self._follow(**{name: changes.get(name, value) for name, value in given.items()})
         super()._assign(changes)
+
+
+also_found_in("bandit_env.rl._observations", LearnedPolicy=LearnedPolicy, _History=History)

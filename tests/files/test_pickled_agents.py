@@ -41,6 +41,15 @@ def test_it_continues_as_it_did(stored, monkeypatch):
         assert "".join(map(str, play(each, 30))) == stored["arms_after_reset"]
 
 
+@pytest.mark.parametrize("stored", list(_stored(FOLDER / "learned")))
+def test_a_learned_policy_continues_as_it_did(stored, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    agent = _unpickled(stored["pickle"])
+    assert "".join(map(str, play(agent, 60, seed=1))) == stored["next_arms"]
+    agent.reset(seed=3)
+    assert "".join(map(str, play(agent, 30))) == stored["arms_after_reset"]
+
+
 @pytest.mark.parametrize("stored", list(_stored(FOLDER / "batches")))
 def test_a_batch_continues_as_it_did(stored, monkeypatch):
     """Three copies are due to restart. The first release went on with the stream that an upgrade gives."""

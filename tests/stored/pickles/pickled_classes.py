@@ -33,3 +33,8 @@ class Counting(EpsilonGreedy):
     def update(self, arm, reward):
         super().update(arm, reward)
         self.count += 1
+
+
+def by_mean_and_pulls(observation):
+    """A policy for `LearnedPolicy`, on three arms."""
+    return int((observation[3:] + 2 / (1 + observation[:3]) ** 0.5).argmax())
