@@ -159,9 +159,10 @@ def test_it_says_when_a_rare_run_carries_a_price(advice):
     assert f"For {stuck.label} at T = 50,000, 1 of 201 repetitions moves the mean" in note
 
 
-def test_a_stuck_run_puts_every_schedule_in_doubt():
+def test_a_stuck_run_puts_every_schedule_in_doubt(tmp_path):
     env = {"id": "GaussianBandit-v0", "means": [0, 0.5]}
-    advice = advise(experiment(["AFHG"], env=env), 1000, 10**6)
+    advice = advise(experiment(["AFHG"], env=env), 1000, 10**6, tmp_path)
+    assert {row["kind"] for row in rows(tmp_path / "advice.csv") if row["worst_ratio_low"]} == {"anytime"}
     assert "cannot rank its schedules" in advice.notes[0]
     assert not any("Try about" in note and "restart" in note for note in advice.notes)
     assert advice.candidates[0] is advice.best("anytime")

@@ -8,6 +8,7 @@ from bandit_env._files.paths import user_path
 from bandit_env._reports import tables
 from bandit_env.advice._advice import Advice
 from bandit_env.advice._candidate import KINDS
+from bandit_env.advice._stuck import in_doubt
 from bandit_env.experiments._storing.folder import FolderTaken, locked
 
 _TABLE, _PLOT = "advice.csv", "price.png"
@@ -40,7 +41,7 @@ def _csv(advice: Advice) -> str:
             [
                 each.label,
                 each.worst_ratio,
-                *(each.interval if each.finalist else (None, None)),
+                *(each.interval if each.finalist and not in_doubt(each, advice._stuck) else (None, None)),
                 each.worst_horizon,
                 each.kind,
                 each.guarantee,
@@ -68,8 +69,12 @@ def _png(advice: Advice) -> bytes:
             advice._title, "horizon T", "price: regret / regret of the agent told T", log_x=True
         )
         for each in shown:
-            label = f"{each.label} ({'best ' * (each is advice.best(each.kind))}{each.kind})"
-            chart.curve(label, each.horizons, each.ratio, each.ratio - each.margin, each.ratio + each.margin)
+            if in_doubt(each, advice._stuck):
+                chart.curve(f"{each.label} ({each.kind}, price in doubt)", each.horizons, each.ratio)
+                continue
+            kind = f"best {each.kind}" if each is advice.best(each.kind) else each.kind
+            band = each.ratio - each.margin, each.ratio + each.margin
+            chart.curve(f"{each.label} ({kind})", each.horizons, each.ratio, *band)
         chart.reference("knowing the horizon", [advice.min_horizon, advice.max_horizon], [1, 1])
         chart.axes.set_ylim(bottom=0)
         return chart.png()
