@@ -77,7 +77,7 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
 
 def real(name: str, value: Any, *, above: float = -math.inf, low: float = -math.inf) -> float:
     """`value` as a finite float that exceeds `above` and is at least `low`."""
-    if type(value) is float and above < value < 1e300 and low <= value > -1e300:
+    if type(value) is float and -1e300 < value < 1e300 and value > above and value >= low:
         return value  # the usual case, at a tenth of the cost
     value = value.item() if isinstance(value, np.floating) else value
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < value < 1e300:  # type: ignore[operator]

@@ -38,8 +38,10 @@ def _refusal(wrapper: Any, inside: list[Any], name: str, value: Any) -> str | No
     is_parameter = name == "horizon" or any(_has_parameter(each, name) for each in inside)
     # A user's wrapper may keep an attribute of its own under any other name.
     if is_parameter or (cls is base and any(hasattr(each, name) for each in inside)):
-        kept = ". A new agent at each restart or reset is given it too" * ("_factory" in vars(wrapper))
-        return f"it belongs to the {inner_name} inside. Assign to `agent` or to `unwrapped`{kept}"
+        reason = f"it belongs to the {inner_name} inside. Assign to `agent` or to `unwrapped`"
+        if "_factory" in vars(wrapper):
+            reason += ". A new agent at each restart or reset is given it too"
+        return reason
     return None
 
 

@@ -238,15 +238,15 @@ class DoublingTrick(AgentWrapper):
 
     def _abilities(self) -> Abilities:
         able = super()._abilities()
-        obstacles = {
-            "a function builds the doubled agent; use its class, or functools.partial": not is_class(
-                self._factory
-            ),
-            "it has an on_restart callback": self.on_restart,
-            f"it doubles a {type(self._agent).__name__}": not isinstance(self._agent, RuleAgent),
-        }
-        reason = able.not_compiled or next((reason for reason in obstacles if obstacles[reason]), None)
-        return dataclasses.replace(able, not_compiled=reason, explores_by_power=False)
+        if not is_class(self._factory):
+            reason = "a function builds the doubled agent; use its class, or functools.partial"
+        elif self.on_restart:
+            reason = "it has an on_restart callback"
+        elif not isinstance(self._agent, RuleAgent):
+            reason = f"it doubles a {type(self._agent).__name__}"
+        else:
+            reason = None
+        return dataclasses.replace(able, not_compiled=able.not_compiled or reason, explores_by_power=False)
 
     def compiled_form(self) -> Plan:
         """The plan of all the restarts. If play has not begun, each repetition draws its own random phase."""

@@ -27,8 +27,9 @@ _SECONDS_BETWEEN_LOOKS = 3
 def serve(folder: str, port: int | None, further_flags: list[str]) -> None:
     """Serve until Ctrl-C. The further flags are TensorBoard's own, and may replace the folder or the port."""
     board = program.TensorBoard(server_class=_server)
+    port_flags = [] if port is None else [f"--port={port}"]
     try:
-        board.configure(["", f"--logdir={folder}", *[f"--port={port}"] * (port is not None), *further_flags])
+        board.configure(["", f"--logdir={folder}", *port_flags, *further_flags])
     except FlagsError as error:
         raise InputError(str(error)) from None
     flags = board.flags

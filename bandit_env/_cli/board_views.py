@@ -56,7 +56,9 @@ def folders_in(root: Path) -> list[Path]:
     side_by_side = collections.Counter(each.parent for each in owners if not holds_results(root / each))
     together = {parent for parent, count in side_by_side.items() if count > 1}
     folders = sorted((owners | together) - {EVERYTHING}, key=_order)
-    return folders + [EVERYTHING] * (len(owners) > 1 or EVERYTHING in owners)
+    if len(owners) > 1 or EVERYTHING in owners:
+        folders.append(EVERYTHING)
+    return folders
 
 
 def _order(folder: Path) -> tuple[int, Path]:

@@ -14,13 +14,12 @@ from bandit_env._marks import unmarked
 def _takes(act: Callable[..., int], is_method: bool) -> tuple[bool, bool]:
     """Whether `act` takes an observation, and whether it takes a mask, under its decorators too."""
     act = unmarked(act)
+    for_self = [None] if is_method else []
 
     def takes(*args: None, **kwargs: None) -> bool:
         try:
             for follow in (False, True):
-                inspect.signature(act, follow_wrapped=follow).bind_partial(
-                    *[None] * is_method, *args, **kwargs
-                )
+                inspect.signature(act, follow_wrapped=follow).bind_partial(*for_self, *args, **kwargs)
         except (TypeError, ValueError):
             return False
         return True

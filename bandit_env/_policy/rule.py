@@ -103,12 +103,8 @@ class RuleAgent(Tunable):
             binding.make_static(cls, name, slot.given)
         if not binding.static_method(cls, "choose") and callable(vars(cls).get("choose")):
             raise InputError(f"{cls.__name__}.choose must be a static method that takes state, t and rng")
-        if (
-            len(
-                {isinstance(vars(cls)[name], staticmethod) for name in vars(cls).keys() & {"choose", "learn"}}
-            )
-            > 1
-        ):
+        own = [vars(cls)[name] for name in ("choose", "learn") if name in vars(cls)]
+        if len({isinstance(each, staticmethod) for each in own}) > 1:
             raise InputError(f"{cls.__name__}.learn must be a static method, as choose is")
         formulas_of(cls)
 

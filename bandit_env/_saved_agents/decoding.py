@@ -144,12 +144,10 @@ def _of_same_kind(agent: Any, node: Any) -> Any:
     """The agent, if the node describes one of its class and with as many arms."""
     if not (isinstance(node, dict) and node.get("$") == "agent"):
         return agent
-    name, own = (
-        node["name"].removeprefix("user:")[:100],
-        "no agent" if agent is _ABSENT else type(agent).__name__,
-    )
     if not isinstance(agent, Agent) or kinds.name_of(type(agent)) != node["name"]:
-        raise InputError(f"it holds a {name} where this agent has {'a ' * (agent is not _ABSENT)}{own}")
+        name = node["name"].removeprefix("user:")[:100]
+        own = "no agent" if agent is _ABSENT else f"a {type(agent).__name__}"
+        raise InputError(f"it holds a {name} where this agent has {own}")
     n_arms = node["state"].get("n_arms", node["arguments"].get("n_arms"))
     if isinstance(n_arms, int) and n_arms != agent.n_arms:
         raise InputError(f"it has {n_arms:,} arms, and this agent has {agent.n_arms:,}")

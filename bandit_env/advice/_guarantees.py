@@ -114,8 +114,11 @@ def _without_restarts(name: str | None, family: str, doubling: Doubling) -> tupl
 
 def _assumptions(name: str | None, setting: EnvTable) -> str:
     """What a guarantee needs, and cannot be seen in the user's own agent or arms."""
-    needs = ["the agent has such a bound"] * (not name)
-    needs += ["each arm's rewards are i.i.d."] * (not setting.built_in and name not in _ADVERSARIAL)
+    needs = []
+    if not name:
+        needs.append("the agent has such a bound")
+    if not setting.built_in and name not in _ADVERSARIAL:
+        needs.append("each arm's rewards are i.i.d.")
     return ONLY_IF + " and ".join(needs) if needs else ""
 
 

@@ -55,13 +55,9 @@ def for_json(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if value.size <= 10**6 else value
     if hasattr(value, "to_dict") and getattr(value, "size", math.inf) <= 10**6:  # from pandas
-        return for_json(
-            value.to_dict("list")
-            if value.ndim == 2
-            else value.to_dict()
-            if value.index.is_unique
-            else value.tolist()
-        )
+        if value.ndim == 2:
+            return for_json(value.to_dict("list"))
+        return for_json(value.to_dict() if value.index.is_unique else value.tolist())
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if type(value) in (list, tuple, range) and len(value) <= 10**6:

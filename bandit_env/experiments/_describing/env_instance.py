@@ -57,7 +57,8 @@ def _lost_by_copying(env: Any) -> Assigned:
                 if name not in _GYMNASIUMS_OWN
                 and (name not in rebuilt or fingerprint(value) != fingerprint(rebuilt[name]))
             }
-            lost += [(layer, changed)] * bool(changed)
+            if changed:
+                lost.append((layer, changed))
     return lost
 
 

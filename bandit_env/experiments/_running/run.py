@@ -182,22 +182,20 @@ class Run:
 
 
 def _agent_records(experiment: Experiment) -> list[dict[str, Any]]:
-    records = [
-        {
+    records = []
+    for agent in experiment._agents:
+        record = {
             "key": agent.identity(),
             "code": agent.source_digest(),
             "fingerprint": agent.fingerprint(),
             "failed": False,
             "settings": agent.table(),
         }
-        | ({"group": agent.group, "swept": agent.swept} if agent.swept else {})
-        | (
-            {"corrected": why}
-            if (why := agent.correction(experiment._env.n_arms, experiment.horizon))
-            else {}
-        )
-        for agent in experiment._agents
-    ]
+        if agent.swept:
+            record |= {"group": agent.group, "swept": agent.swept}
+        if correction := agent.correction(experiment._env.n_arms, experiment.horizon):
+            record["corrected"] = correction
+        records.append(record)
     _tell_namesakes_apart(records)
     return records
 
