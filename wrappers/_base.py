@@ -147,7 +147,7 @@ class AgentWrapper(Tunable):
     # What a built-in wrapper may change
 
     def _catch_up(self) -> None:
-        """Finish a restart or a hand-over of rewards that an earlier call could not make."""
+        """Finish the work that a failed call left undone: a restart, or passing on late rewards."""
 
     def _take_many(self, arms: Ints, rewards: Floats) -> None:
         teach(self._agent, arms, rewards)
@@ -203,7 +203,11 @@ class AgentWrapper(Tunable):
         super()._assign(changes)
 
     def _reseed_inside(self, rng: Any, has_own_stream: bool) -> None:
-        """Seed the agents inside from `rng`. If the wrapper has no stream of its own, `agent` gets `rng`."""
+        """Make an assignment of `rng` reach the agents inside.
+
+        Each gets a new generator that is seeded from `rng`. But if the wrapper draws no numbers of its own,
+        `self.agent` gets the very generator `rng`.
+        """
         if has_own_stream and running_agent() is self:
             return
         held = [inner for inner, depth in agents_inside(self) if depth == 1 and inner is not self._agent]
@@ -234,7 +238,10 @@ def first_of(kind: type[W], agent: Any) -> W | None:
 
 
 def teach(agent: Any, arms: Ints, rewards: Floats) -> None:
-    """Give an agent many rewards, or none if it refuses one, even if it has only `update`."""
+    """Give an agent many rewards, through `update_many` or else `update`.
+
+    If one is refused, undo them all.
+    """
     if hasattr(agent, "update_many"):
         agent.update_many(arms, rewards)
     else:

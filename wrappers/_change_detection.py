@@ -46,7 +46,11 @@ def _add_corner(s: State, side: int, count: float, total: float) -> None:
 
 
 def _evidence(s: State, arm: int, kl: Callable[..., float]) -> float:
-    """The test statistic: the most that s kl(first mean, mean) + (n - s) kl(second mean, mean) reaches."""
+    """The test statistic for a change in the arm's mean.
+
+    Split the arm's n rewards, whose mean is m, into the first j with the mean m1 and the rest with the mean
+    m2. The statistic is the largest j kl(m1, m) + (n - j) kl(m2, m) over all j.
+    """
     count, total, most = s.inner.pulls[arm], s.inner.totals[arm], 0.0
     for side in range(2 * arm, 2 * arm + 2):
         for i in range(s.corners[side] - 1):
@@ -57,7 +61,10 @@ def _evidence(s: State, arm: int, kl: Callable[..., float]) -> float:
 
 
 def _period(s: State, share: float, grows: bool) -> float:
-    """The length of the period whose first K choices are forced, for this share of forced choices."""
+    """The length of a cycle of choices that begins by pulling each arm once, whatever the policy wants.
+
+    Those forced pulls make up `share` of the cycle. With `grows`, that share rises with each detected change.
+    """
     n_arms = len(s.pulls)
     share *= math.sqrt(s.detections + 1) if grows else 1.0
     return max(n_arms + 1.0, n_arms / share // 1) if share > 0 else math.inf

@@ -39,5 +39,5 @@ class Clock:
         return dataclasses.replace(self, term=self.terms._first_above(self.seen, self.term + 1))
 
     def on(self, schedule: Schedule, phase: int | None) -> "Clock":
-        """The clock after as many steps on another schedule."""
+        """A clock on another schedule and phase, which has counted the same steps as this one."""
         return Clock(schedule, phase, self.seen, term=-1).in_next_segment()

@@ -191,7 +191,10 @@ class DoublingTrick(AgentWrapper):
         able.check_restart(start, self._deadline(able, start, end))
 
     def _deadline(self, able: Abilities, start: int, end: int) -> int:
-        """The horizon in the state of the policy that plays from step `start` to step `end`."""
+        """The value of `state.horizon` for the policy that plays from step `start` to step `end`.
+
+        With restarts it is the horizon that the agent is told. Without them, it may be the step `end`.
+        """
         return self._told(start, end)
 
     # Many rewards at once
@@ -204,7 +207,10 @@ class DoublingTrick(AgentWrapper):
                 arms, rewards = arms[size:], rewards[size:]
 
     def _take_totals(self, counts: Floats, sums: Floats) -> None:
-        """Take in totals. If a restart falls among them, the new agent gets its part of each arm's."""
+        """Take in each arm's count and sum of rewards.
+
+        If they reach past a restart, the new agent gets the same fraction of each arm's count and sum.
+        """
         whole = left = int(counts.sum())
         with self._holding_callbacks():
             while (size := self._room(left)) < left:
@@ -217,14 +223,14 @@ class DoublingTrick(AgentWrapper):
             self._count(left)
 
     def _room(self, rewards: int) -> int:
-        """How many of so many further rewards come before the next restart."""
+        """Given this many more `rewards`, how many of them the present agent gets before the next restart."""
         if rewards:
             self._catch_up()
         return min(rewards, self._clock.steps_left)
 
     @contextlib.contextmanager
     def _holding_callbacks(self) -> Iterator[None]:
-        """Undo the block if it raises. If it does not, tell `on_restart` of its restarts afterwards."""
+        """Hold back the calls of `on_restart` until the block has succeeded. If the block raises, undo it."""
         restarts: list[Restart] = []
         on_restart = self.on_restart
         with all_or_nothing(self):
@@ -249,7 +255,10 @@ class DoublingTrick(AgentWrapper):
         return dataclasses.replace(able, not_compiled=able.not_compiled or reason, explores_by_power=False)
 
     def compiled_form(self) -> Plan:
-        """The plan of all the restarts. If play has not begun, each repetition draws its own random phase."""
+        """The plan of all the restarts.
+
+        Before play has begun, it lets each repetition shift the schedule anew.
+        """
         plan = super().compiled_form()._replace(stages=self._stages, seen=self._clock.seen)
         if self._clock.phase is None or self._clock.seen:
             return plan
@@ -297,7 +306,7 @@ class DoublingTrick(AgentWrapper):
             self._restart(clock)
 
     def _for_successor(self, recipe: Recipe) -> Recipe:
-        """Each agent is told its own horizon, so one that was assigned is not passed on."""
+        """Leave out an assigned horizon, since each new agent is told the horizon of its own segment."""
         return recipe.without("horizon")
 
     def get_state(self) -> dict[str, Any]:

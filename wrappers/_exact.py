@@ -22,12 +22,12 @@ def log(x: Fraction) -> float:
 
 
 def log_of_power(scale: Fraction, base: Fraction, ratio: Fraction, power: int) -> float:
-    """About ln(scale * base^(ratio^power)), or a huge number if that is larger still."""
+    """About ln(scale * base^(ratio^power)). ratio^power is capped at e^600, so that nothing overflows."""
     return log(scale) + log(base) * math.exp(min(power * log(ratio), 600)) if ratio else log(scale)
 
 
 def _root(n: int, degree: int) -> int | None:
-    """The whole number whose power `degree` is n, if there is one."""
+    """The whole number r with r^degree = n, or None if there is none."""
     root = 1 << -(-n.bit_length() // degree)
     while (lower := ((degree - 1) * root + n // root ** (degree - 1)) // degree) < root:
         root = lower

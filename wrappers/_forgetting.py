@@ -1,4 +1,4 @@
-"""What the wrappers share that let a policy forget old rewards, for arms that change."""
+"""The base of the wrappers that let a policy forget old rewards, for arms that change."""
 
 import copy
 import dataclasses
@@ -103,7 +103,10 @@ class Forgetting(AgentWrapper, RuleAgent):
         self._checked_inner()
 
     def _note_factory(self, given: Any) -> None:
-        """Put the factory in the recipe in place of the `given` agent, which is copied and never played."""
+        """In the recipe, replace the `given` agent by `self._factory`, which builds agents like it.
+
+        The wrapper plays a new agent from that factory, and never the given one.
+        """
         arguments = self._recipe.arguments
         if "agent" in arguments and arguments["agent"] is given:
             first = {"agent": self._factory, "n_arms": self.n_arms, "horizon": self.horizon}
@@ -185,5 +188,5 @@ class Forgetting(AgentWrapper, RuleAgent):
         return RuleAgent.compiled_form(self)
 
     def _derived_by_constructor(self, changes: dict[str, Any]) -> dict[str, Any]:
-        """The constructor of a wrapper never runs at an assignment."""
+        """Derive no attributes, because an assignment to a wrapper never runs its constructor."""
         return {}

@@ -25,7 +25,7 @@ def _has_deadline(able: Abilities) -> bool:
 
 
 def _count_anew(agent: Any, steps: int) -> None:
-    """For a policy that counts its steps from the last guess, set that count to `steps`."""
+    """If the policy's step starts again with each new guess, as OCUCB's does, set it to `steps` played."""
     if abilities_of(agent).counts_anew and not first_of(DoublingTrick, agent):
         policy = layers(agent)[-1]
         policy._start_from(knowledge_of(policy._state) | {"seen": float(steps)})

@@ -57,7 +57,10 @@ class Schedule(ABC):
         return 0
 
     def segments(self, horizon: int) -> Iterator[tuple[int, int]]:
-        """(T_(i-1), T_i) for each agent i that plays in the first `horizon` steps. None is empty."""
+        """The pairs (T_(i-1), T_i) of the segments that begin before `horizon`.
+
+        Empty segments are skipped.
+        """
         i, start = -1, 0
         while start < horizon:
             i = self._first_above(start, i + 1)
@@ -214,7 +217,7 @@ KINDS: dict[str, type[Schedule]] = {
 
 
 def as_schedule(schedule: Any) -> Schedule:
-    """What a user may give as a schedule: one, the name of one, a list of terms, or a function of i."""
+    """Accept a `Schedule`, or make one from its name, a list of terms or a function of i."""
     if isinstance(schedule, str):
         name = _checks.choice("schedule", schedule, KINDS)
         if name in ("geometric", "exponential"):

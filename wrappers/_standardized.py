@@ -74,7 +74,7 @@ class Standardized(AgentWrapper):
                 raise
 
     def get_state(self) -> dict[str, Any]:
-        """The sums are left out, since they are too long for `torch.load`."""
+        """The attributes without `_sums`, whose integers have more digits than `torch.load` accepts."""
         return {name: value for name, value in super().get_state().items() if name != "_sums"}
 
     def set_state(self, state: dict[str, Any]) -> None:

@@ -20,7 +20,7 @@ _LONGEST_LIST = 10**5
 
 
 def _add_up(s: State, t: float) -> None:
-    """Add up each arm's `older` and `newer` rewards, and the `later` sums, from the ring before step t."""
+    """From the rewards in the window, compute the three kinds of sums that the module describes."""
     for arm in range(len(s.pulls)):
         s.older[arm] = s.newer[arm] = 0.0
     for place in range(s.oldest):
@@ -31,7 +31,10 @@ def _add_up(s: State, t: float) -> None:
 
 
 def _find_given(s: State, t: float) -> None:
-    """Add up each arm's rewards that went directly to the policy inside. The window never forgets those."""
+    """Add up each arm's rewards that a user gave to `unwrapped`, past the wrapper.
+
+    The window never drops those.
+    """
     has_more = s.inner.seen != min(t - 1, len(s.arms))
     for arm in range(len(s.pulls)):
         s.given[arm] = s.inner.totals[arm] - (s.older[arm] + s.newer[arm]) if has_more else 0.0

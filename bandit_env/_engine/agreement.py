@@ -163,7 +163,7 @@ class _Checked:
         return {name: views[name] for name in self._named if views[name].shape[:1] == (n_arms,)}
 
     def _are_alike(self, call: _Call, *arms: int) -> bool:
-        """Whether the state has the same numbers for both arms, as it has before either is pulled."""
+        """Whether the given arms had the same numbers in the state of this call, as unpulled arms have."""
         self._scope.words[:] = call.words
         return all(are_close(*view[list(arms)].astype(float)) for view in self._by_arm().values())
 

@@ -104,13 +104,16 @@ class CompiledCopies:
         self._compiled_step(self._address)
 
     def _reach(self, steps: float, beyond: int = 0) -> None:
-        """Pack the stages needed for `steps`, and `beyond` more. A row is as wide as the widest of them."""
+        """Pack the stages that play the first `steps`, and `beyond` further stages.
+
+        Refuse rows that are too wide.
+        """
         for phase in np.flatnonzero(np.bincount(self._phases)).tolist():
             self._lineup.reach(phase, steps, beyond)
             _check_size(len(self._phases), len(self._lineup.first.words))
 
     def _lay_out(self, rows: Any) -> None:
-        """Make rows for the stages that are packed. The copies keep what `rows` have learned."""
+        """Make a new row for each copy. If the old `rows` are given, what the copies have learned is kept."""
         lineup, (phases, self._kinds) = self._lineup, np.unique(self._phases, return_inverse=True)
         firsts = [lineup.reach(phase, 0) for phase in phases.tolist()]
         self._phase_of = list(lineup.phase_of)  # without any later stage that is refused for its size

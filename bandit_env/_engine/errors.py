@@ -6,7 +6,7 @@ __all__ = ["NotCompilable", "StepError"]
 
 
 class StepError(Exception):
-    """A user's code raised an error in this repetition of the batch, at this step. It is the `__cause__`."""
+    """A user's code raised an error at this repetition and step. That error is this one's `__cause__`."""
 
     def __init__(self, row: int, step: int) -> None:
         super().__init__(row, step)

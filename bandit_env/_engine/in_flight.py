@@ -17,7 +17,10 @@ from bandit_env._policy.lateness import Traffic
 
 
 def queue_fields(traffic: Traffic) -> dict[str, Any]:
-    """The fields of an empty queue. Entry 0 stands for none, and each repetition leaves the queue empty."""
+    """The fields of an empty queue of rewards. Its entries are numbered from 1, so 0 means no entry.
+
+    Each repetition leaves the queue empty for the next.
+    """
     slots = 1 << int(traffic.batches_in_flight).bit_length()
     return {
         "ends": frozen([0, *traffic.ends]),
@@ -53,7 +56,7 @@ def end_of(late: State, batch: int) -> float:
 
 
 def send(late: State, ready: float, arm: int, count: float, total: float) -> None:
-    """Queue `count` rewards of an arm that are ready after step `ready`, unless they would come too late."""
+    """Queue `count` rewards of an arm, ready after step `ready`, unless the last batch ends before that."""
     if ready > late.last_end:
         return
     entry = late.free

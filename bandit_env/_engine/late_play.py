@@ -99,7 +99,11 @@ def play_late(game: State, steps: float, rng: Generator) -> None:
 
 
 def _next_cut(game: State) -> float:
-    """The last step whose reward can be added to the next step's: both reach the same policy together."""
+    """The last step up to which the coming rewards can be queued as one sum for each arm.
+
+    Rewards can share a sum if they are due at the end of the same batch, and no restart falls between their
+    pulls.
+    """
     late, ends = game.late, game.player.ends
     while end_of(late, late.cut_batch) - late.delay <= game.played:
         late.cut_batch += 1

@@ -20,7 +20,7 @@ _MOST_HELD = 2**22  # words, in the policies that the phases hold between one st
 
 
 class _Course:
-    """How far the stages of one random phase have been packed."""
+    """How far the stages have been packed for one random phase, which is one shift of the schedule."""
 
     def __init__(self) -> None:
         # Those still to come: the policy if it is built, its horizon and its end.
@@ -55,7 +55,10 @@ class Lineup:
         self._differs_otherwise = False
 
     def reach(self, phase: int, steps: float, beyond: int = 0) -> int:
-        """Pack this phase's stages up to `steps`, and `beyond` more. Return the number of the first."""
+        """Pack the stages that play the first `steps` in this random phase, and `beyond` further stages.
+
+        Return the number of the stage with which this phase begins.
+        """
         for other in self._built_first:
             while not self._differs_otherwise and self._lacks(other, steps, beyond + 1):
                 self._add(other)
@@ -69,12 +72,15 @@ class Lineup:
         return course.numbers[0]
 
     def end_of(self, phase: int) -> float:
-        """The step up to which the stages of this phase are packed."""
+        """The last step that the packed stages of this random phase can play."""
         return self._courses[phase].end
 
     @property
     def own_words(self) -> int:
-        """How many words the stages keep, apart from those of the first."""
+        """The memory that the stages take, in words.
+
+        Each stores only the words in which it differs from stage 0.
+        """
         return len(self._words)
 
     def _stages_of(self, phase: int) -> Iterator[tuple[State | None, float, float]]:
@@ -90,18 +96,18 @@ class Lineup:
                 yield policy, float(policy.horizon), end
 
     def _lacks(self, phase: int, steps: float, beyond: int) -> bool:
-        """Whether this phase needs another stage to reach `steps` and `beyond` more, and may have one."""
+        """Whether `reach` has yet to pack a stage of this random phase, and the schedule has not ended."""
         course = self._courses[phase]
         spare = len(course.numbers) > beyond and self.ends[course.numbers[-1 - beyond]] >= steps
         return not (spare or course.error or course.end >= max(steps, _limits.HORIZON))
 
     def _let_go(self, phase: int) -> None:
-        """Drop the phase's iterator if policies are large, since it holds the last one that it gave."""
+        """If policies are large, drop this phase's iterator of stages, since it keeps a policy in memory."""
         if len(self._courses) * len(self.first.words) > _MOST_HELD:
             self._courses[phase].stages = None
 
     def add_again(self, phase_of: list[int]) -> None:
-        """Pack the stages of another lineup of the same plan, so that each has the number that it had."""
+        """Pack stages in the order of an earlier lineup's `phase_of`, so that they get the same numbers."""
         for phase, stages in itertools.groupby(phase_of):
             for _ in stages:
                 self._add(phase)

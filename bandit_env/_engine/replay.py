@@ -222,6 +222,6 @@ class _PolicyReplay:
 
 
 def _scaled(values: Any, factor: float) -> list[float]:
-    """The values times `factor`, where whole numbers are rounded down so that they stay whole."""
+    """The values times `factor`. If a value is a whole number, its product is rounded down to one too."""
     values = np.asarray(values)
     return np.where(values % 1, values * factor, np.floor(values * factor)).tolist()  # type: ignore[no-any-return]

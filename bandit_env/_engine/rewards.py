@@ -46,7 +46,7 @@ def safe_pulls(room: float, floor: float, mean: float, variance: float, low: flo
 
 
 def _too_near(fewest: float, floor: float, mean: float, variance: float, low: float) -> float:
-    """The `room` of `safe_pulls` below which a leap is unlikely to be as long as `fewest` pulls."""
+    """The least `room`, as `safe_pulls` defines it, at which it is likely to allow `fewest` pulls at once."""
     jump = 0.0 if low == -math.inf else 2 / 3 * SAFETY * (mean - low)
     endless = (SAFETY * variance / (mean - floor) + jump) / 2 if mean > floor else math.inf
     return min(fewest * (floor - low), math.sqrt(2 * SAFETY * variance * fewest) + jump, endless)
@@ -67,7 +67,7 @@ def draw_one(game: State, arm: int, t: float, rng: Generator) -> float:
 
 
 def draw_sum(game: State, arm: int, count: float, rng: Generator) -> float:
-    """The sum of `count` rewards, of arms that are binary or can draw sums."""
+    """Draw the sum of `count` rewards of the arm. The arms must give 0 or 1, or have `sample_sum`."""
     arms = game.arms
     if arms.binary:
         return binomial(count, arms.means[arm], rng)
@@ -117,7 +117,11 @@ def walk_binary(
 def walk(
     game: State, arm: int, room: float, floor: float, most: float, rng: Generator
 ) -> tuple[float, float]:
-    """Pull the arm until its mean is down to `floor`, or `most` times. Return the pulls and their sum."""
+    """Pull the arm until its observed mean is down to `floor`, or `most` times.
+
+    `room` is the arm's total less `floor` times its pulls. Return the number of pulls and the sum of their
+    rewards.
+    """
     arms = game.arms
     variance, low = arms.tail(arms, arm) if arms.has_tail else (math.inf, arms.low)
     near = _too_near(2.0, floor, arms.means[arm], variance, low) if floor > -math.inf else -1.0

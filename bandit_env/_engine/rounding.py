@@ -31,7 +31,10 @@ def are_close(one: Any, other: Any) -> bool:
 
 
 def is_among(values: Any, seen: list[Any]) -> bool:
-    """Whether each number agrees with one of the outcomes `seen`, or lies between their fractions."""
+    """Whether each number agrees with one of the outcomes `seen`, up to rounding.
+
+    Where those outcomes are not all whole numbers, it is enough that the number lies between two of them.
+    """
     rows = np.array([each for each in seen if each.shape == values.shape])
     between = (rows <= values).any(axis=0) & (rows >= values).any(axis=0)
     return bool(((between & (rows != np.floor(rows)).any(axis=0)) | matches(values, rows).any(axis=0)).all())

@@ -45,7 +45,7 @@ def with_sparse_leap(plan: Plan) -> Plan:
 
 
 def is_sparse(game: State) -> bool:
-    """Whether all arms seldom give 1, by the first means of the repetition under way."""
+    """Whether all arms seldom give 1, judged by the means with which this repetition began."""
     top = 0.0
     for arm in range(len(game.gaps)):
         top = max(top, game.means[game.repetition, arm])
@@ -69,7 +69,10 @@ def foresee(game: State, rng: Generator) -> float:
 
 
 def pull_foreseen(game: State, arm: int, count: float, rng: Generator) -> None:
-    """Pull the arm for `count` of the steps that `foresee` has drawn. The step after the zeros may give 1."""
+    """Pull the arm `count` times.
+
+    The steps that `foresee` has counted give 0, and the next one may give 1.
+    """
     game.zeros -= count
     take_in(game, arm, count, 1.0 if game.zeros < 0 and game.last_uniform < game.arms.means[arm] else 0.0)
 

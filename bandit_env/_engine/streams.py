@@ -11,14 +11,14 @@ PLAY, _MEANS, CHANGE = range(3)
 
 
 def _counter_stream(seed: int, purpose: int, blocks: int) -> np.random.Philox:
-    """The random stream for this seed and purpose, moved on by `blocks` blocks of four words at no cost."""
+    """The random stream for this seed and purpose, skipped ahead by `blocks` times four random integers."""
     stream = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(purpose,)))
     stream.advance(blocks)
     return stream
 
 
 def seed_words(seed: int, repetitions: range, purpose: int = PLAY) -> NDArray[np.uint64]:
-    """Four random words for each repetition."""
+    """Four random 64-bit integers for each repetition, which seed its generator."""
     return _counter_stream(seed, purpose, repetitions.start).random_raw((len(repetitions), 4))
 
 

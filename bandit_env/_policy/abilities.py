@@ -43,7 +43,7 @@ class Abilities:
     races: bool = False  # whether it may race on arms whose rewards are nearly all 0
 
     def check_forgets(self, how: str) -> None:
-        """Refuse a policy that cannot forget by a window, a discount or a detector."""
+        """Refuse the policy if it cannot forget in the way `how`: "window", "discount" or "detector"."""
         if self.needs_order and self.cannot_forget is None:
             raise _checks.InputError(
                 f"a {how} needs a policy that uses only each arm's totals, and {self.name} does not: "
@@ -54,7 +54,7 @@ class Abilities:
             raise OutOfReach(f"a {how} cannot take {self.name}: {reason}", "agent")
 
     def check_restart(self, step: int, horizon: int) -> None:
-        """Refuse a restart after `step` that needs more than the longest horizon."""
+        """Refuse a restart after `step` if its new `horizon` is longer than the policy can take."""
         if self.longest_horizon is not None and horizon > self.longest_horizon:
             raise OutOfReach(
                 f"to go on after step {step:,}, the schedule needs a horizon of {_checks.shown(horizon)}, "

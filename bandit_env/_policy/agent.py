@@ -157,7 +157,7 @@ class Agent(Recorded):
         return {name: value for name, value in attributes_of(self).items() if name not in MACHINERY}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        """Take back what `get_state` gave, on an agent that was built in the same way."""
+        """Restore the attributes that `get_state` returned, on an agent that was built in the same way."""
         put_attributes(self, state)
 
     def compiled_form(self) -> Plan:

@@ -12,7 +12,7 @@ from bandit_env._marks import unmarked
 
 @functools.lru_cache(maxsize=256)
 def _takes(act: Callable[..., int], is_method: bool) -> tuple[bool, bool]:
-    """Whether `act` takes an observation, and whether it takes a mask, under its decorators too."""
+    """Whether `act` takes an observation, and whether it takes a mask. Any decorator must take them too."""
     act = unmarked(act)
     for_self = [None] if is_method else []
 

@@ -13,14 +13,17 @@ from bandit_env._policy.stateful import knowledge_of, known_horizon
 
 
 def is_read(cls: Any, name: str) -> bool:
-    """Whether the formulas of the class, or its base class on their behalf, read this attribute."""
+    """Whether this attribute affects play, because a formula or the built-in base class reads it."""
     is_general = name in (*STEPS, *FLAGS, "horizon", "reward_range")
     return is_general or name in cls._parameter_names or name in formulas_of(cls).parameters
 
 
 @functools.lru_cache(maxsize=256)
 def reads_only_rates(cls: Any) -> bool:
-    """Whether a new value of one of the class's `_RATES` can be put straight into the state."""
+    """Whether the formulas read no parameters but the class's `_RATES`, such as `epsilon`.
+
+    An assignment to one of those can then be written straight into the state.
+    """
     has_own_steps = not (binding.is_built_in(cls.act) and binding.is_built_in(cls.update))
     runs_constructor = not (binding.is_built_in(cls.__init__) or has_own_steps)
     is_plain = formulas_of(cls).parameters.keys() == cls._RATES and binding.is_built_in(cls.scratch)
@@ -28,7 +31,10 @@ def reads_only_rates(cls: Any) -> bool:
 
 
 def assign_rates(agent: Any, changes: dict[str, Any]) -> None:
-    """Check the rates and put them into the state. A rate may decay at every step, so this builds nothing."""
+    """Check new values of rates such as `epsilon`, and write them into the state.
+
+    A rate may be assigned at every step, and building a new state each time would be too slow.
+    """
     checked, state = agent._checked_parameters(**agent._given_parameters() | changes), agent._state
     for name in changes:
         object.__setattr__(agent, name, checked[name])
@@ -44,7 +50,10 @@ def checked_horizon(cls: type, horizon: Any) -> int | None:
 
 
 def is_outdated(agent: Any, state: State) -> bool:
-    """Whether a parameter now differs from its value in the state, as one that is a property may."""
+    """Whether the state holds an old value of some parameter.
+
+    That can happen if the parameter is a property.
+    """
     for name, default in formulas_of(type(agent)).parameters.items():
         held = getattr(state, binding.PARAMETER + name)
         if getattr(agent, name, default) is held:
@@ -55,7 +64,7 @@ def is_outdated(agent: Any, state: State) -> bool:
 
 
 def follow_parameters(agent: Any, state: State | None, old_horizon: int | None, old_range: Any) -> None:
-    """Build the state again with what it has learned, if the agent has a state yet."""
+    """If the agent has a state yet, build it again with the new parameters, and keep what was learned."""
     if agent._forgotten_by:
         agent._abilities().check_forgets(agent._forgotten_by)
     if state is None:

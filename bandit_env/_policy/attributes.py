@@ -35,7 +35,10 @@ def put_attributes(agent: Any, attributes: dict[str, Any]) -> None:
 
 
 def restore(agent: Any, attributes: dict[str, Any]) -> None:
-    """Give the agent just these attributes and its lock. A thread that reads one never finds it missing."""
+    """Replace the agent's attributes by these, but keep its lock.
+
+    The new values are set before the others are deleted, so another thread never finds an attribute missing.
+    """
     put_attributes(agent, attributes)
     for name in vars(agent).keys() - {*attributes, "_atomic"}:
         del vars(agent)[name]

@@ -43,7 +43,10 @@ def _formulas_of(cls: Any, _members: tuple[Any, ...]) -> ClassFormulas:
 
 
 def flag(agent: Any, name: str) -> Any:
-    """The value of a flag such as `drift`. It is None if it is not set, or if it has lapsed."""
+    """The value of a flag such as `drift`, or None if it is not set.
+
+    It is also None if the flag is inherited, and a subclass has replaced a formula that the flag describes.
+    """
     if name not in vars(agent) and name in formulas_of(type(agent)).lapsed:
         return None
     return getattr(agent, name, None)

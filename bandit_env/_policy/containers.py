@@ -43,7 +43,7 @@ def copied(value: Any, agent_for: Callable[[Any], Any] = lambda other: other) ->
 
 
 class _Copier:
-    """An object that stands in two places is copied once, so that the copies share it too."""
+    """Copies values. An object that is met twice is copied once, and that one copy stands in both places."""
 
     def __init__(self, agent_for: Callable[[Any], Any]) -> None:
         self._agent_for = agent_for

@@ -26,7 +26,10 @@ BERNOULLI, GAUSSIAN, POISSON, EXPONENTIAL = range(len(FAMILIES))
 
 
 def scale_and_range(sigma: float | None) -> dict[str, Any]:
-    """The `sigma` and `reward_range` for rewards in [0, 1], where sigma is 1/2, or for sub-Gaussian ones."""
+    """An agent's `sigma` and `reward_range`.
+
+    With no sigma they are 1/2 and [0, 1], and else any reward will do.
+    """
     if sigma is None:
         return {"sigma": 0.5, "reward_range": UNIT_RANGE}
     return {"sigma": _checks.real("sigma", sigma, above=0), "reward_range": Agent.reward_range}
@@ -45,7 +48,10 @@ def checked_family(family: str, sigma: float | None) -> tuple[str, float | None]
 
 
 def assumed(agent: Any, family: str, sigma: float | None) -> dict[str, Any]:
-    """The agent's `family`, `sigma` and `reward_range`. A subclass's own range in [0, 1] is kept."""
+    """The checked `family` and `sigma`, and the `reward_range` that follows from them.
+
+    For Bernoulli rewards the range is that of the agent's class, since a subclass may state a narrower one.
+    """
     family, sigma = checked_family(family, sigma)
     reward_range = type(agent).reward_range if family == "bernoulli" else FAMILIES[family].reward_range
     is_property = not isinstance(reward_range, tuple | list)

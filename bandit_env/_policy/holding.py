@@ -11,7 +11,10 @@ BY_USER = math.inf  # the level of a setting that no reset forgets
 
 
 def has_recipe(value: Any) -> bool:
-    """Whether the value is an `Agent`, which this module cannot import."""
+    """Whether the value is an `Agent`.
+
+    Importing that class here would be circular, so look for its recipe.
+    """
     return hasattr(type(value), "_recipe")
 
 
@@ -36,7 +39,7 @@ def _holdings(agent: Any) -> Iterator[Any]:
 
 
 def built_inside(agent: Any) -> list[Any]:
-    """The agents that this one holds and was not given. All agents of a class list theirs in one order."""
+    """The agents that this agent has built itself. Two agents of one class list them in the same order."""
     recipe, attributes = agent._recipe, dict(vars(agent))
     given = {id(each) for each in (agent, *found_in([recipe.arguments, recipe.settings], has_recipe))}
     playing = attributes.pop("_agent", None)  # last, since it may be any of the others
@@ -51,7 +54,10 @@ def level_of(agent: Any, holder: Any) -> float:
 
 
 def claim_settings(agent: Any) -> None:
-    """Count the settings of an agent that a wrapper has just built as assigned by that wrapper."""
+    """A wrapper has just built this agent.
+
+    Mark its settings as the wrapper's, whose `reset` then forgets them.
+    """
     if not has_recipe(agent):
         return
     for each, depth in [(agent, 0), *agents_inside(agent)]:

@@ -129,7 +129,7 @@ class IndexAgent(RuleAgent):
         return state
 
     def _try_drift(self, state: State) -> None:
-        """Test the promise of `drift` at some points, since a false one would bias results silently."""
+        """Check at some points that the index moves as `drift` says, since a false one biases results."""
         drift = type(self).drift
 
         def at(mean: float, pulls: float, t: float) -> float:

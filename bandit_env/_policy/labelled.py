@@ -80,7 +80,10 @@ def by_arm(name: str, values: Any, n_arms: int, absent: float | None = None, by_
 
 
 def totals_by_arm(pulls: Any, totals: Any, n_arms: int) -> tuple[Any, Any]:
-    """Both arguments in the order of the arms. Two Series with the same names are taken row by row."""
+    """`pulls` and `totals` in the order of the arms.
+
+    Two Series with the same index, whose labels are not arm numbers, are taken in the order of their rows.
+    """
     labels = _labels(pulls) if is_series(pulls) and is_series(totals) else None
     if labels and len(labels) == n_arms and labels == _labels(totals) and _arms(labels, n_arms) is None:
         if not pulls.index.is_monotonic_increasing:

@@ -12,7 +12,7 @@ from bandit_env._checks import InputError
 
 
 class Traffic(NamedTuple):
-    """When the batches of late feedback end in a repetition, and how many rewards may wait at once."""
+    """The timetable of late feedback in one repetition: where batches end, and how many rewards may wait."""
 
     ends: list[int]  # the first batch ends
     every: float  # the distance between the rest
@@ -68,7 +68,7 @@ def geometric_delay(scale: float, rng: Generator) -> float:
 
 
 def with_awaited(total: float, pulls: float, awaited: float) -> tuple[float, float]:
-    """An arm's total and pulls as if each awaited reward were its mean. Unchanged if it has no mean yet."""
+    """An arm's total and pulls, with the arm's mean counted for each awaited reward, if it has a mean yet."""
     if pulls == 0 or awaited == 0:
         return total, pulls
     return total / pulls * (pulls + awaited), pulls + awaited

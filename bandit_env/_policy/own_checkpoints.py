@@ -11,7 +11,11 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 def _users_method(agent: Any, name: str) -> Callable[..., Any] | None:
-    """The method of a base that is listed after `Agent`, or else the one of the policy inside a wrapper."""
+    """A user's method of this name that ours would hide, or None.
+
+    It may come from a second base class, as in `class Mine(Agent, torch.nn.Module)`, or from the policy
+    inside a wrapper.
+    """
     having = [base for base in type(agent).__mro__ if name in vars(base)]
     if not is_built_in(having[-1]):
         return getattr(super(next(filter(is_built_in, having)), agent), name)  # type: ignore[no-any-return]
@@ -28,7 +32,7 @@ def _users_method(agent: Any, name: str) -> Callable[..., Any] | None:
 
 
 def unless_the_user_has_one(method: _Method) -> _Method:
-    """Let such a method of a user's keep working, where ours would hide it."""
+    """Decorate `state_dict` or `load_state_dict`, so that it gives way to a user's own such method."""
 
     @functools.wraps(method)
     def deferring(self: Any, /, *args: Any, **kwargs: Any) -> Any:

@@ -9,14 +9,17 @@ from bandit_env._policy.lateness import Lateness, Traffic
 
 
 class Stage(NamedTuple):
-    """A policy, and how many rewards the agent has had in all when the next one takes over."""
+    """A policy, and the agent's count of rewards at which the next policy takes over."""
 
     policy: State
     end: float
 
 
 class Phases(NamedTuple):
-    """The random phases of a doubling trick. Each repetition draws one, and each has its own stages."""
+    """The random shifts of a doubling trick's schedule.
+
+    Each repetition draws one, which decides its stages.
+    """
 
     number: int
     stages: Callable[[int], Iterator[Stage]]

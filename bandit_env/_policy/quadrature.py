@@ -27,7 +27,10 @@ Row = tuple[float, ...]
 
 
 def _lobatto() -> tuple[Row, tuple[Row, ...], tuple[Row, ...]]:
-    """The Lobatto rule on [0, 1]: nodes, weights for the integral up to each, and weights for its error."""
+    """The Lobatto rule on [0, 1].
+
+    Return its nodes, the weights that integrate from 0 to each node, and the weights that estimate the error.
+    """
     roots = legendre.Legendre.basis(_NODES - 1).deriv().roots()  # real, though of a complex type in NumPy 2.5
     nodes = np.concatenate([[-1], np.real(roots), [1]])
     coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
@@ -62,7 +65,10 @@ def _reach(s: State, arm: int, side: float) -> float:
 
 
 def _sweep(s: State, tops: list[float], bottom: float) -> None:
-    """Integrate each arm's chance of the highest draw, from the highest of `tops` down to `bottom`."""
+    """Integrate each arm's chance of giving the highest draw, over the draws above `bottom`.
+
+    `tops` has, for each arm, the value above which its posterior is negligible.
+    """
     n_arms, top = len(tops), max(tops)
     below, next_below = [1.0] * n_arms, [1.0] * n_arms  # each distribution function, at the panel's two ends
     density, slopes, all_below = [0.0] * _NODES, [0.0] * _NODES, [0.0] * _NODES

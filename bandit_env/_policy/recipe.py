@@ -48,7 +48,7 @@ class Recipe:
         return cls(agent_class, named | kwargs)
 
     def assigned(self, level: float = 1) -> dict[str, Any]:
-        """The settings of at least this level, by name."""
+        """The settings by name, without those that a wrapper fewer than `level` layers out has assigned."""
         return {name: value for (name, its_level), value in self.settings.items() if its_level >= level}
 
     def takes(self, name: str) -> bool:
@@ -73,7 +73,11 @@ class Recipe:
         return bool(self.settings) or any(each.has_settings() for each in self.inside())
 
     def with_setting(self, name: str, level: float, value: Any) -> "Recipe":
-        """Add a setting. One of a higher level is kept, and counts again once the new one is forgotten."""
+        """A recipe with one more setting.
+
+        A value that a user or a wrapper further out gave to this name is kept, and applies again when a reset
+        forgets the new value.
+        """
         settings = self.settings.copy()
         for key in self.settings:
             if key[0] == name and key[1] <= level:
@@ -85,7 +89,7 @@ class Recipe:
         return recipe
 
     def above(self, level: int) -> "Recipe":
-        """The recipe without the settings that a reset of the wrapper at this level forgets."""
+        """The recipe without the settings that wrappers up to `level` layers out have assigned."""
         return dataclasses.replace(self, settings={k: v for k, v in self.settings.items() if k[1] > level})
 
     def without(self, name: str) -> "Recipe":
@@ -99,7 +103,10 @@ class Recipe:
         return dataclasses.replace(self, arguments=arguments, settings=settings, built=built)
 
     def build(self, seed: int | None, horizon: int | None = None) -> Any:
-        """A new agent that shares no agent, array or container with another. `horizon` replaces its own."""
+        """A new agent that shares no agent, array or container with another.
+
+        It is told `horizon`, if given.
+        """
         recipe = self.without("horizon") if horizon else self
         recipe.check_copyable()
         arguments = fresh(recipe.given(), self.cls, seed, horizon)
@@ -133,7 +140,7 @@ class Recipe:
         self._pass_to_built(agent, seed)
 
     def pass_on(self, agent: Any, seed: int | None) -> None:
-        """Give all settings to an agent that was built without this recipe, if it is of the same class."""
+        """Give all settings to an agent that was built in another way, if its class is `self.cls`."""
         if type(agent) is not self.cls:
             return
         self._assign(agent, {key: v for key, v in self.settings.items() if key[0] not in STEPS}, seed)
@@ -187,12 +194,16 @@ def recipe_of(agent: Any, level: int = 0, holders: tuple[int, ...] = ()) -> Reci
 
 
 def fresh(arguments: Any, holder: Any, seed: int | None, horizon: int | None = None) -> Any:
-    """A copy of the arguments of `holder`, with new agents. A network, a file or the like is shared."""
+    """A copy of the arguments, in which each agent is built anew. A network, a file or the like is shared.
+
+    `holder` is the class that will get the arguments. It decides how the new agents' seeds follow from
+    `seed`.
+    """
     return copied(arguments, _renewing(holder, seed, horizon))
 
 
 def _renewing(holder: Any, seed: int | None, horizon: int | None) -> Callable[[Any], Any]:
-    """A function that turns an agent or a recipe into a new agent, each with a seed of its own."""
+    """A function that turns an agent or a recipe into a new agent. Each call uses another seed."""
     seeds = seeds_inside(holder, seed)
 
     def renewed(value: Any) -> Any:
@@ -210,7 +221,10 @@ def _renewing(holder: Any, seed: int | None, horizon: int | None) -> Callable[[A
 
 
 def with_new_agents(factory: Any, seed: int | None, horizon: int | None) -> Any:
-    """The factory with new agents, told this horizon, in the place of those among its arguments."""
+    """If the factory is a `functools.partial` that holds agents, a copy of it that holds new agents.
+
+    Those are told `horizon`, if it is given.
+    """
     if not (isinstance(factory, functools.partial) and isinstance(factory.func, type)):
         return factory
     renewed = _renewing(factory.func, seed, horizon)
@@ -224,13 +238,16 @@ def as_partial(factory: Callable[..., _Built], arguments: dict[str, Any]) -> "fu
 
 
 def create(factory: Callable[..., _Built], arguments: dict[str, Any], **offered: Any) -> _Built:
-    """Call `factory` with `arguments`, and with those of `offered` that it still takes."""
+    """Call `factory` with `arguments`. Add each of `offered` that it accepts and that `arguments` lacks."""
     whole = as_partial(factory, arguments)
     return whole(**{k: v for k, v in offered.items() if k not in arguments and _checks.accepts(whole, k)})
 
 
 def converted_by(agent: Any, arguments: dict[str, Any]) -> frozenset[str]:
-    """See `Recipe.converted`. A value that was left to the constructor as None, or a respelt word, is not."""
+    """The names of the arguments that the constructor has changed, and kept under the same name.
+
+    An argument of None does not count, and nor does text that was replaced by other text.
+    """
     parameters = _checks.parameters(type(agent))
     given = {
         name: each.default for name, each in parameters.items() if each.default is not each.empty

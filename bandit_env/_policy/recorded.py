@@ -138,7 +138,7 @@ class Recorded(ABC):  # noqa: B024
             )
 
     def _given_agents(self) -> list[Any]:
-        """The agents among its arguments, apart from a wrapper around it that was passed in."""
+        """The agents among this agent's arguments. If it was given its own wrapper, that is left out."""
         return [
             agent
             for agent in self._recipe.given_agents()
@@ -146,7 +146,7 @@ class Recorded(ABC):  # noqa: B024
         ]
 
     def _for_successor(self, recipe: Recipe) -> Recipe:
-        """The part of this recipe, of an agent that it has built, that holds for the next such agent too."""
+        """Given the recipe of the agent inside, return what the wrapper's next agent should inherit."""
         return recipe
 
     def _reset_inside(self, seed: int | None) -> None:

@@ -263,7 +263,10 @@ class RuleAgent(Tunable):
             self._acts_before_compiling = max(acts, _FEWEST_ACTS_BEFORE_COMPILING)
 
     def _fresh_state(self) -> State:
-        """The state, built again first if a list or a class attribute has changed since the last step."""
+        """The state, built again first if a parameter has changed without an assignment to the agent.
+
+        That happens when a user edits a list in place, or assigns to the class.
+        """
         for name, value in self._watched:
             if type(now := getattr(self, name)) is not type(value) or now != value:
                 self._start_from(knowledge_of(self._state))
@@ -305,7 +308,11 @@ class RuleAgent(Tunable):
     # Many arms
 
     def _compile_if_due(self) -> None:
-        """Count an `act`. A user's own formulas stay in Python, where they see a global that changes."""
+        """Count a call of `act`, and compile the formulas when there have been enough calls to repay that.
+
+        A user's own formulas stay in Python, since compiled code would miss a later change of a global
+        variable.
+        """
         self._acts_before_compiling -= 1
         if self._acts_before_compiling or self._forgotten_by or not stateful.has_only_built_in_formulas(self):
             return

@@ -119,7 +119,7 @@ def _own_copy(value: Any) -> Any:
 
 
 def plays_by_own_indices(agent: Any) -> bool:
-    """Whether a user has replaced the method `indices` of a built-in policy, which pulls the highest."""
+    """Whether a user's subclass overrides a built-in `indices`, which must then decide the arm to pull."""
     return bool(binding.overridden(agent, ["indices"])) and any(
         binding.is_built_in(vars(base).get("indices")) for base in type(agent).__mro__
     )

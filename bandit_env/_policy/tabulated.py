@@ -21,7 +21,7 @@ class Tabulated(RuleAgent):
     @property
     @abstractmethod
     def _reach(self) -> Reach:
-        """The longest horizon that has a table."""
+        """The limit on the horizons for which a table can be computed."""
 
     @abstractmethod
     def _table_for(self, horizon: int) -> NDArray[Any]:

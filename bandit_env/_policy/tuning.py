@@ -109,7 +109,7 @@ class Tunable(Agent, metaclass=_NotingConstruction):
             self._left_open = left_open
 
     def _check_not_overruled(self, name: str, value: str, checked: Any) -> None:
-        """Refuse a word that another parameter would overrule, as a `sigma` does with the `family`."""
+        """Refuse an assignment such as `family = "poisson"`, which has no effect while `sigma` is set."""
         if isinstance(checked, str) and _checks.plain(value) != _checks.plain(checked):
             raise InputError(
                 f"{name} cannot become {value!r}, since {Agent.__repr__(self)} has {name}={checked!r}. "

@@ -68,14 +68,14 @@ for _name, _address in {
 
 
 def note_line(builder: Any, error: Any, number: int, line: int) -> None:
-    """Emit the call that notes where the error with this address arose."""
+    """Emit code that notes in which function, and at which line, the `error` was raised."""
     note = internals.c_function(builder, "bandit_env_note", ir.VoidType(), [WORD] * 3)
     builder.call(note, [error, WORD(number), WORD(line)])
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def add_to_error(typing: Any, number: Any) -> Any:
-    """Make the number an argument of the error that is raised next."""
+    """Pass a value from compiled code to the error that is raised next, so that its message can show it."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         keep = internals.c_function(builder, "bandit_env_keep", ir.VoidType(), [ir.DoubleType()])

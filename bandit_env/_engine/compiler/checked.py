@@ -101,7 +101,10 @@ class _CheckedLower(Lower):  # type: ignore[misc]
         internals.raise_unless(self.context, self.builder, condition, error, message)
 
     def stand_in(self, variable: Any, value: Any, kind: Any) -> Any:
-        """A new variable that holds `value`, for a check to put in the statement in place of `variable`."""
+        """Make a new variable that holds `value`.
+
+        A check can then have the statement use it for `variable`.
+        """
         new = variable.scope.redefine("$stand_in", variable.loc)
         self.fndesc.typemap[new.name], self._stand_ins[new.name] = kind, value
         return new
@@ -161,7 +164,7 @@ class _CheckedLower(Lower):  # type: ignore[misc]
             self.afterwards.enter_context(call_stack.one_deeper(self.context, self.builder))
 
     def _note_line(self, block: Any, line: int) -> None:
-        """If this block of a user's function returns an error, emit code that notes the line of the error."""
+        """If this LLVM block leaves a user's function with an error, emit code that notes its line."""
         last, code = block.terminator, self.func_ir.func_id.code
         if not isinstance(last, llvm.Ret) or getattr(last.return_value, "constant", None) in _NO_ERROR:
             return

@@ -36,7 +36,7 @@ def reason_for(error: Exception, function: FunctionType) -> NotCompilable:
 
 
 def _is_numbas_fault(error: Exception, function: FunctionType) -> bool:
-    """Whether it was our own code that failed, as it would on a name that has moved."""
+    """Whether the failure is not the user's: it arose in bandit-env, as when Numba has renamed something."""
     if isinstance(error, errors.NumbaError):
         return all(map(is_built_in, functions_in(function))) and bool(versions.caveat())
     innermost = [frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)][-2:]

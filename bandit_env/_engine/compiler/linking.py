@@ -104,7 +104,10 @@ class _Linker:
         return self._function(function) if isinstance(function, FunctionType) else value
 
     def _namespace(self, holder: Any, names: set[str]) -> ModuleType:
-        """A stand-in for a module or a class, whose functions are compiled. It serves `helpers.bonus(x)`."""
+        """A stand-in for a module or a class, with compiled versions of the functions that `names` lists.
+
+        It lets a user's formula call a function through a dot, as in `my_module.my_function(x)`.
+        """
         key = holder, frozenset(names)
         if key not in self._copies:
             self._copies[key] = stand_in = ModuleType(holder.__name__)

@@ -33,13 +33,13 @@ _TYPES = {
 
 
 class Shared(NamedTuple):
-    """Marks an array that compiled code uses where it is. Other writable arrays are copied into the row."""
+    """Marks an array that compiled code edits in place. Other writable arrays are copied into the row."""
 
     array: NDArray[Any]
 
 
 class Row(NamedTuple):
-    """A state as 64-bit words, with its layout. If it is a field of another state, that row gets a copy."""
+    """A state as 64-bit words, with its layout. A state that has a `Row` as a field packs a copy of it."""
 
     words: Words
     layout: tuple[Field, ...]
@@ -49,7 +49,10 @@ class Row(NamedTuple):
     keeps: list[Any]  # what they point to
 
     def view(self, name: str, words: Words) -> Any:
-        """The field `name` as floats, in `words`, which are one or many rows of this row's layout."""
+        """View the field `name` of `words` as floats.
+
+        `words` is one row with this layout, or an array of them.
+        """
         return words[..., self.spans[name]].view(np.float64)
 
 
@@ -219,7 +222,7 @@ def _as_words(array: NDArray[Any]) -> Words:
 
 
 def entry(formula: Formula, row: Row) -> Callable[[int], None]:
-    """Compile `formula(state)` for Python, which calls it with the address of a row of this layout."""
+    """Compile `formula(state)` so that Python can call it. The call takes the address of a row like `row`."""
     signature = types.none(_seen_by(formula, row.layout))
     compiled = internals.entry_point(linking.compiled(formula, signature, entry=True))
 

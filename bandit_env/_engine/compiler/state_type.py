@@ -52,7 +52,7 @@ class StateType(types.Type):  # type: ignore[misc]
 
 
 class FormulaType(types.Callable):  # type: ignore[misc]
-    """The type of a compiled formula's address. A parameter that is a state accepts a state of any layout."""
+    """The Numba type of a pointer to a compiled formula. The formula may be given a state of any layout."""
 
     def __init__(self, returns: Any, takes: tuple[Any, ...]) -> None:
         self.returns, self.takes = returns, takes
@@ -116,7 +116,7 @@ def _cell(builder: Any, row: Any, word: int, kind: Any = WORD) -> Any:
 
 
 def _fixed(builder: Any, row: Any, word: int) -> Any:
-    """Load a word of the row that never changes, and tell LLVM so, so that it is loaded outside loops."""
+    """Load a constant word from the row. LLVM is told that it is constant, and can move it out of loops."""
     value = builder.load(_cell(builder, row, word))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value

@@ -4,7 +4,10 @@ import math
 
 
 def _term(x: float, y: float, difference: float) -> float:
-    """x ln(x / y), given x - y. The two terms of kl nearly cancel when x is close to y."""
+    """x ln(x / y).
+
+    Where x is close to y, it is computed from `difference`, which is x - y, to keep its digits.
+    """
     if x <= 0:
         return 0.0
     return x * (math.log1p(difference / y) if abs(difference) < y / 32 else math.log(x / y))
@@ -79,7 +82,10 @@ def upper(p: float, radius: float) -> float:
 
 
 def margin(p: float, radius: float, bar: float) -> float:
-    """Positive only if upper(p, radius) > bar, and then about how far p can fall."""
+    """A number that is positive only if upper(p, radius) > bar.
+
+    It then says about how far p can fall before upper(p, radius) is down to `bar`.
+    """
     bar *= 1 + 1e-14  # beyond the rounding of upper
     if bar >= 1:
         return -1.0

@@ -43,7 +43,10 @@ def upper(p: float, radius: float) -> float:
 
 
 def margin(p: float, radius: float, bar: float) -> float:
-    """Positive only if upper(p, radius) > bar, and then about how far p can fall."""
+    """A number that is positive only if upper(p, radius) > bar.
+
+    It then says about how far p can fall before upper(p, radius) is down to `bar`.
+    """
     bar *= 1 + 1e-12  # beyond the rounding of upper
     if bar == math.inf:
         return -1.0

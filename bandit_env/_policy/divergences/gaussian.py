@@ -14,5 +14,8 @@ def upper(p: float, radius: float) -> float:
 
 
 def margin(p: float, radius: float, bar: float) -> float:
-    """Positive only if upper(p, radius) > bar, and then how far p can fall."""
+    """A number that is positive only if upper(p, radius) > bar.
+
+    It then says how far p can fall before upper(p, radius) is down to `bar`.
+    """
     return upper(p, radius) - bar if bar < math.inf else -1.0
