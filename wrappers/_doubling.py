@@ -139,7 +139,7 @@ class DoublingTrick(AgentWrapper):
         return self._clock.guess
 
     def _count(self, steps: int, arms: Any = (), rewards: Any = ()) -> None:
-        """Note that the agent has had these rewards. After the T_i-th, restart."""
+        """Count `steps` more rewards, and restart if the count since the first step reaches `guess`."""
         clock = self._clock
         clock.seen += steps
         if clock.seen == clock.guess:

@@ -77,7 +77,7 @@ class FormulaType(types.Callable):  # type: ignore[misc]
 
 
 def held_as(kind: type, value: Any) -> None:
-    """Tell Numba that a value of this kind is one pointer or one word."""
+    """Tell Numba to represent the type `kind` by the LLVM type `value`, such as a pointer."""
 
     @register_model(kind)
     class Model(models.PrimitiveModel):  # type: ignore[misc]

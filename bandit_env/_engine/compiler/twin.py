@@ -16,7 +16,7 @@ _C_TYPES: dict[Any, Any] = {float: ctypes.c_double, int: ctypes.c_int64}  # all 
 
 
 class _Error(ctypes.Structure):
-    """How compiled code hands an error to its caller: as a pickle of its class, arguments and source line."""
+    """An error as compiled code returns it: a pickle of the error's class, arguments and source line."""
 
     _fields_ = (("pickle", ctypes.c_void_p), ("size", ctypes.c_int32))
 
