@@ -54,10 +54,7 @@ def level_of(agent: Any, holder: Any) -> float:
 
 
 def claim_settings(agent: Any) -> None:
-    """A wrapper has just built this agent.
-
-    Mark its settings as the wrapper's, whose `reset` then forgets them.
-    """
+    """Let the `reset` of the wrapper that has just built this agent forget what was assigned to it."""
     if not has_recipe(agent):
         return
     for each, depth in [(agent, 0), *agents_inside(agent)]:

@@ -263,10 +263,7 @@ class RuleAgent(Tunable):
             self._acts_before_compiling = max(acts, _FEWEST_ACTS_BEFORE_COMPILING)
 
     def _fresh_state(self) -> State:
-        """The state, built again first if a parameter has changed without an assignment to the agent.
-
-        That happens when a user edits a list in place, or assigns to the class.
-        """
+        """The state, built again first if a user has edited a parameter in place, or on the class."""
         for name, value in self._watched:
             if type(now := getattr(self, name)) is not type(value) or now != value:
                 self._start_from(knowledge_of(self._state))
